@@ -39,6 +39,9 @@ func (m *Memory) List(prefix string) (map[string][]byte, error) {
 func (m *Memory) Put(key string, value []byte) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if value == nil {
+		value = []byte{} // nil would read as absent
+	}
 	m.values[key] = value
 }
 

@@ -1,0 +1,73 @@
+// Package cli holds the commands and their flags.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit codes.
+const (
+	exitOK     = 0
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+var commands = []func() *cobra.Command{
+	newReplayCommand,
+}
+
+// Main runs a command line, and returns the exit code.
+func Main(ctx context.Context, args []string, in io.Reader, out, errOut io.Writer) int {
+	root := &cobra.Command{
+		Use:   "streamweave-scaler",
+		Short: "An autoscaler for queue and stream workers",
+		Long: "An autoscaler for queue and stream workers. It reads load, decides how many workers a pool\n" +
+			"needs, and either answers KEDA or starts and stops the workers itself.",
+		Example:       "  streamweave-scaler demo\n  streamweave-scaler run --config scaler.yaml",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	for _, build := range commands {
+		root.AddCommand(build())
+	}
+	ran := false
+	noteWhenRun(root, &ran)
+	root.SetArgs(args)
+	root.SetIn(in)
+	root.SetOut(out)
+	root.SetErr(errOut)
+
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	fmt.Fprintln(errOut, err)
+	if !ran || errors.As(err, new(usageError)) {
+		fmt.Fprintf(errOut, "See `%s --help`.\n", command.CommandPath())
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// noteWhenRun tells a command that failed from a command line that was never understood.
+func noteWhenRun(command *cobra.Command, ran *bool) {
+	if run := command.RunE; run != nil {
+		command.RunE = func(cmd *cobra.Command, args []string) error {
+			*ran = true
+			return run(cmd, args)
+		}
+	}
+	for _, inner := range command.Commands() {
+		noteWhenRun(inner, ran)
+	}
+}
+
+// usageError is a mistake in the command line.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }

@@ -8,9 +8,7 @@ import (
 	"github.com/prometheus/common/model"
 )
 
-// ErrNoRateYet is the error of a scraped counter's first read. The source
-// works, and gives a rate once half the pool's interval has passed.
-var ErrNoRateYet = errors.New("a counter's rate needs a second scrape")
+var errNoRateYet = errors.New("a counter's rate needs a second scrape")
 
 // counterRate turns the counters of one signal into a rate per second.
 type counterRate struct {
@@ -85,7 +83,7 @@ func (r *counterRate) advance(found []*series) (rates []*series, whole bool) {
 
 func (r *counterRate) lastReading() (Reading, error) {
 	if r.last == nil {
-		return Reading{}, ErrNoRateYet
+		return Reading{}, errNoRateYet
 	}
 	return Reading{Value: r.last.Value, BySet: maps.Clone(r.last.BySet)}, nil
 }

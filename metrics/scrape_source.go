@@ -43,7 +43,7 @@ func (s *scrapeSource) Signal(query Query, pool Pool) Signal {
 	return &scrapeSignal{
 		query:   query,
 		scrapes: s.scrapes.subscribe(key, pool.Interval, scrape),
-		rate:    counterRate{minSpan: pool.Interval / 2},
+		rate:    counterRate{minSpan: min(pool.Interval/2, time.Second)},
 	}
 }
 

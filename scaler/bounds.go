@@ -34,15 +34,28 @@ func (t *tick) setBounds() {
 	if t.config.SoftMax && t.ceiling.name == "max" {
 		t.ceiling.name = "the default max stops growth; the limit"
 	}
-	if !t.overridden() {
-		t.applySchedules()
+	if date := t.calendarTime(); !t.config.Override.ActiveAt(date) {
+		t.config.Override = nil
+		t.applySchedules(date)
 	}
 	t.floor.size = min(t.floor.size, t.ceiling.size)
 }
 
-func (t *tick) applySchedules() {
+// longestStepWaitedOut tells a clock that slipped from one that was wrong.
+const longestStepWaitedOut = time.Hour
+
+// calendarTime is the time that schedules and overrides go by. It waits for a clock
+// that has stepped back, so that a window that has closed does not cut the pool again.
+func (t *tick) calendarTime() time.Time {
+	if behind := time.Duration(t.memory.Clock.Peak - t.memory.Clock.Wall); behind <= longestStepWaitedOut {
+		return t.wall.Add(behind)
+	}
+	return t.wall
+}
+
+func (t *tick) applySchedules(date time.Time) {
 	for _, schedule := range t.config.Schedules {
-		end, active := schedule.activeAt(t.wall)
+		end, active := schedule.activeAt(date)
 		if !active {
 			continue
 		}
@@ -52,6 +65,7 @@ func (t *tick) applySchedules() {
 		}
 		if schedule.Max < t.ceiling.size {
 			t.ceiling = bound{schedule.Max, "the max of schedule " + schedule.name, end}
+			t.informed = t.informed || t.current >= schedule.Max
 		}
 	}
 }

@@ -87,19 +87,18 @@ func (t *tick) servableTasks() map[string]float64 {
 	tasks := map[string]float64{}
 	for _, name := range t.taskSignals() {
 		total, ok := t.read(name)
-		if !ok {
-			continue
-		}
 		bySet, split := t.sample.BySet[name]
-		if !split {
+		if ok && !split {
 			tasks[""] += total
 		}
 		for set, n := range bySet {
-			tasks[set] += n
+			if usable(n) { // one set's missing value does not keep the others from growing
+				tasks[set] += n
+			}
 		}
 	}
 	for _, set := range sortedKeys(nil, tasks) {
-		if len(t.config.Tiers) > 0 && t.config.tiersFor(set) == 0 {
+		if set != "" && len(t.config.Tiers) > 0 && t.config.tiersFor(set) == 0 {
 			if tasks[set] > 0 {
 				t.unservable = append(t.unservable, set)
 			}

@@ -23,7 +23,9 @@ type Tier struct {
 	Capabilities string
 }
 
-func (t Tier) group() int { return max(t.GroupSize, 1) }
+func (t Tier) group() int          { return max(t.GroupSize, 1) }
+func (t Tier) roundDown(n int) int { return n / t.group() * t.group() }
+func (t Tier) roundUp(n int) int   { return t.roundDown(n + t.group() - 1) }
 
 // Placement counts workers by tier id, and within a tier by capability set.
 type Placement map[string]map[string]int
@@ -58,7 +60,7 @@ func (c Config) Place(bySet map[string]int, short Placement) Placement {
 	}
 	for _, tier := range tiers {
 		placed[tier.ID] = map[string]int{}
-		if floor := min(tier.Min, tier.Max, poolRoom); floor > 0 {
+		if floor := min(tier.roundUp(tier.Min), tier.roundDown(min(tier.Max, poolRoom))); floor > 0 {
 			placed[tier.ID][""] = floor
 			poolRoom, counted = poolRoom-floor, counted+floor
 		}
@@ -76,11 +78,11 @@ func (c Config) Place(bySet map[string]int, short Placement) Placement {
 			if left <= 0 || !capset.Covers(tier.Capabilities, set) {
 				continue
 			}
-			room := min(poolRoom, tier.Max-placed.size(tier.ID)) / tier.group() * tier.group()
+			room := tier.roundDown(min(poolRoom, tier.Max-placed.size(tier.ID)))
 			if has, isShort := short[tier.ID]; isShort {
 				room = min(room, has[set]-placed[tier.ID][set])
 			}
-			if n := min(room, (left+tier.group()-1)/tier.group()*tier.group()); n > 0 {
+			if n := min(room, tier.roundUp(left)); n > 0 {
 				placed[tier.ID][set] += n
 				left, poolRoom = left-n, poolRoom-n
 			}
@@ -100,14 +102,14 @@ func (c Config) FillOrder() []Tier {
 	return tiers
 }
 
-// capacity is the most workers that the tiers can run, in whole groups.
+// capacity is the tiers' caps added up.
 func (c Config) capacity() int {
 	if len(c.Tiers) == 0 {
 		return MaxWorkers
 	}
 	total := 0
 	for _, tier := range c.Tiers {
-		total += min(tier.Max, MaxWorkers) / tier.group() * tier.group()
+		total += min(tier.Max, MaxWorkers)
 	}
 	return min(total, MaxWorkers)
 }

@@ -37,8 +37,7 @@ func (p Pressure) validate(Config) error {
 func (p Pressure) propose(t *tick) int {
 	waiting, waitingKnown := t.read(backlog)
 	working, _ := t.read(inflight)
-	// Time without data is not known to have been idle.
-	if waiting > 0 || working > 0 || t.lacksData() || !t.memory.LastBusy.isSet() {
+	if waiting > 0 || working > 0 || !t.memory.LastBusy.isSet() {
 		t.memory.LastBusy = t.now
 	}
 	slots, idle := float64(p.SlotsPerWorker), t.now.since(t.memory.LastBusy)

@@ -23,7 +23,10 @@ type Schedule struct {
 	zone     *time.Location
 }
 
-const maxScheduleDuration = 366 * 24 * time.Hour
+const (
+	day                 = 24 * time.Hour
+	maxScheduleDuration = 366 * day
+)
 
 // NewSchedule returns a schedule whose windows open as a five-field cron
 // expression says, in the given zone, and last for the duration.
@@ -57,7 +60,10 @@ func parseCron(expression string) (*cron.SpecSchedule, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q: %w", expression, err)
 	}
-	starts := parsed.(*cron.SpecSchedule)
+	starts, ok := parsed.(*cron.SpecSchedule)
+	if !ok {
+		return nil, fmt.Errorf("%q names no time of day", expression)
+	}
 	starts.Location = time.UTC
 	if starts.Next(time.Unix(0, 0)).IsZero() {
 		return nil, errors.New(strconv.Quote(expression) + " names a day that never comes")
@@ -65,11 +71,11 @@ func parseCron(expression string) (*cron.SpecSchedule, error) {
 	return starts, nil
 }
 
-// withSundayAsZero rewrites weekday 7, which cron allows and the parser does not.
+// withSundayAsZero rewrites a Sunday that ends the week, as in 7 or fri-sun, which the parser does not allow.
 func withSundayAsZero(weekdays string) string {
-	parts := strings.Split(weekdays, ",")
+	parts := strings.Split(strings.ReplaceAll(strings.ToLower(weekdays), "-sun", "-7"), ",")
 	for i, part := range parts {
-		if part == "7" || part == "7-7" {
+		if part == "7" || part == "7-7" || part == "sun-7" {
 			parts[i] = "0"
 		} else if from, toSunday := strings.CutSuffix(part, "-7"); toSunday {
 			parts[i] = from + "-6,0"
@@ -94,12 +100,11 @@ func (s Schedule) validate(pool Config) error {
 // activeAt reports whether a window is open, and when it closes.
 func (s Schedule) activeAt(now time.Time) (time.Time, bool) {
 	// A window is open if it began after now - duration. On the wall clock that
-	// span is wider when the offset changes in or just before it.
+	// span is wider when the offset changes near either end.
 	earliest := now.Add(-s.duration)
-	before, after := s.offset(earliest.Add(-24*time.Hour)), s.offset(now)
-	between := s.offset(earliest)
-	last := now.UTC().Add(max(before, between, after))
-	for wall := s.starts.Next(earliest.UTC().Add(min(before, between, after))); !wall.IsZero() && !wall.After(last); wall = s.starts.Next(wall) {
+	first := earliest.UTC().Add(min(s.offset(earliest.Add(-day)), s.offset(earliest.Add(day))))
+	last := now.UTC().Add(max(s.offset(now.Add(-day)), s.offset(now)))
+	for wall := s.starts.Next(first); !wall.IsZero() && !wall.After(last); wall = s.starts.Next(wall) {
 		for _, start := range s.instants(wall) {
 			if start.After(earliest) && !start.After(now) {
 				return start.Add(s.duration).In(s.zone), true
@@ -111,7 +116,7 @@ func (s Schedule) activeAt(now time.Time) (time.Time, bool) {
 
 // instants returns when a start happens, given its wall-clock time written as UTC.
 func (s Schedule) instants(wall time.Time) []time.Time {
-	first, second := wall.Add(-s.offset(wall.Add(-24*time.Hour))), wall.Add(-s.offset(wall.Add(24*time.Hour)))
+	first, second := wall.Add(-s.offset(wall.Add(-day))), wall.Add(-s.offset(wall.Add(day)))
 	shows := func(instant time.Time) bool { return instant.Add(s.offset(instant)).Equal(wall) }
 	const everyHour = 1<<24 - 1
 	switch {

@@ -2,6 +2,7 @@ package scaler
 
 import (
 	"maps"
+	"slices"
 
 	"github.com/streamweave/autoscaler/internal/capset"
 )
@@ -19,32 +20,45 @@ func (t *tick) followSets(moves []setMove) int {
 		return t.current
 	}
 
-	// Steps down come first, since they make room under max for the steps up.
-	for _, direction := range []int{-1, 1} {
-		pace, moved := t.pace(direction), 0
-		for _, move := range moves {
-			if move.direction != direction {
-				continue
-			}
-			t.informed = t.informed || direction > 0
-			step := t.setStep(move)
-			if pace.MaxStep > 0 {
-				step = min(step, pace.MaxStep-moved)
-			}
-			if step > 0 && t.trendHeld(trends[move.set]) && t.cooledDown(direction) {
-				t.sets[move.set] += direction * step
-				moved += step
-			}
+	// Steps down come first, since they make room under max for the steps up. They
+	// may dip below min on the way, so that a pool at min can trade one set for another.
+	floor := t.floor.size
+	if slices.ContainsFunc(moves, func(move setMove) bool { return move.direction > 0 }) {
+		floor, t.informed = 0, true
+	}
+	t.stepSets(moves, -1, floor)
+	t.stepSets(moves, 1, floor)
+	for _, move := range moves {
+		if owed := t.floor.size - capset.Total(t.sets); owed > 0 && move.direction < 0 {
+			t.sets[move.set] = min(t.sets[move.set]+owed, t.memory.Sets[move.set])
 		}
 	}
 	return capset.Total(t.sets)
 }
 
+// stepSets makes those of the moves in one direction whose time has come.
+func (t *tick) stepSets(moves []setMove, direction, floor int) {
+	limit, moved := t.pace(direction).MaxStep, 0
+	for _, move := range moves {
+		if move.direction != direction {
+			continue
+		}
+		step := t.setStep(move, floor)
+		if limit > 0 {
+			step = min(step, limit-moved)
+		}
+		if step > 0 && t.trendHeld(t.memory.SetTrends[move.set]) && t.cooledDown(direction) {
+			t.sets[move.set] += direction * step
+			moved += step
+		}
+	}
+}
+
 // setStep returns the workers in one step of a set, as far as the bounds allow it.
-func (t *tick) setStep(move setMove) int {
+func (t *tick) setStep(move setMove, floor int) int {
 	total, size := capset.Total(t.sets), t.sets[move.set]
 	if move.direction < 0 {
-		step := min(size-t.stepDownSet(t.sets, move.set), total-t.floor.size)
+		step := min(size-t.stepDownSet(t.sets, move.set), total-floor)
 		if step <= 0 {
 			t.holdAt(HeldByMin, t.floor)
 		}

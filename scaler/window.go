@@ -61,15 +61,17 @@ func remember(past []pastProposal, ended pastProposal, matters func(size int) bo
 	return past
 }
 
-// thin merges the two entries nearest in time when the list is too long. The
-// older and more cautious size stands for both, so a move comes late, never early.
+// thin merges the two neighbours that stood for the shortest time together, when
+// the list is too long. The older and more cautious size stands for both, so a
+// move comes late, never early. The first entry is left alone: to extend it
+// again and again would keep it from ever leaving the window.
 func thin(past []pastProposal) []pastProposal {
 	if len(past) <= maxPastProposals {
 		return past
 	}
-	nearest := 1
-	for i := 2; i < len(past); i++ {
-		if past[i].Until-past[i-1].Until < past[nearest].Until-past[nearest-1].Until {
+	nearest := 2
+	for i := 3; i < len(past); i++ {
+		if past[i].Until-past[i-2].Until < past[nearest].Until-past[nearest-2].Until {
 			nearest = i
 		}
 	}
@@ -80,6 +82,9 @@ func thin(past []pastProposal) []pastProposal {
 func forget(past []pastProposal, now moment, window time.Duration) []pastProposal {
 	for len(past) > 0 && now.since(past[0].Until) >= window {
 		past = past[1:]
+	}
+	if len(past) == 0 {
+		return nil // as it is after loading
 	}
 	return past
 }

@@ -29,7 +29,7 @@ type List struct {
 
 // Addf records a problem with the setting at a dotted path, such as "scale_up.cooldown".
 func (l *List) Addf(path, format string, args ...any) {
-	l.Nest(path, fmt.Errorf(format, args...))
+	l.Nest(path, &Problem{Message: fmt.Errorf(format, args...).Error()})
 }
 
 // Nest records every problem in err, if any, as lying below path.

@@ -18,7 +18,8 @@ const (
 )
 
 var commands = []func() *cobra.Command{
-	newReplayCommand,
+	newRunCommand, newCheckCommand, newReplayCommand,
+	newStatusCommand, newScaleCommand, newPauseCommand, newResumeCommand,
 }
 
 // Main runs a command line, and returns the exit code.

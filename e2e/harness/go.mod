@@ -1,0 +1,3 @@
+module github.com/streamweave/autoscaler/e2e/harness
+
+go 1.26.0

@@ -1,0 +1,18 @@
+package app
+
+import (
+	"context"
+	"errors"
+
+	"github.com/streamweave/autoscaler/internal/api"
+	"github.com/streamweave/autoscaler/internal/config"
+	"github.com/streamweave/autoscaler/internal/controller"
+)
+
+// CheckLive reads the files that a configuration names, and tries its signals and providers, read-only.
+func CheckLive(ctx context.Context, file *config.File) ([]controller.Finding, error) {
+	_, tlsErr := openTLS(file)
+	_, accessErr := api.NewAccess(file, true)
+	findings, probeErr := controller.Probe(ctx, file)
+	return findings, errors.Join(tlsErr, accessErr, probeErr)
+}

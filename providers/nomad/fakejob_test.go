@@ -91,7 +91,7 @@ func (j *fakeJob) schedule() {
 		placed++
 		j.allocs = append(j.allocs, &api.AllocationListStub{
 			ID: fmt.Sprintf("alloc%03d", len(j.allocs)), Name: fmt.Sprintf("%s.worker[%d]", j.name, index),
-			JobID: j.name, TaskGroup: "worker", DesiredStatus: "run", ClientStatus: "pending", CreateTime: time.Now().UnixNano(),
+			JobID: j.name, JobVersion: j.version, TaskGroup: "worker", DesiredStatus: "run", ClientStatus: "pending", CreateTime: time.Now().UnixNano(),
 		})
 	}
 }
@@ -154,6 +154,6 @@ func (j *fakeJob) view(route string, index uint64) any {
 		return []api.Evaluation{{FailedTGAllocs: map[string]*api.AllocationMetric{"worker": {DimensionExhausted: map[string]int{"memory": 1}}}}}
 	default:
 		group := &api.TaskGroup{Name: new("worker"), Count: &j.count, Scaling: j.scaling}
-		return api.Job{ID: &j.name, Type: &j.kind, Stop: &j.stopped, TaskGroups: []*api.TaskGroup{group}}
+		return api.Job{ID: &j.name, Type: &j.kind, Stop: &j.stopped, Version: &j.version, TaskGroups: []*api.TaskGroup{group}}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,11 +55,7 @@ func jobFeed[T any](c *client, env providers.Env, run func(string, *api.QueryOpt
 }
 
 func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
-	group, err := p.group(ctx)
-	if err != nil {
-		return providers.Fleet{}, err
-	}
-	all, err := p.allocations.get(ctx)
+	group, all, err := p.look(ctx)
 	if err != nil {
 		return providers.Fleet{}, err
 	}
@@ -79,6 +76,21 @@ func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
 		fleet.Trouble = group.refusal.Error()
 	}
 	return fleet, p.addAddresses(ctx, fleet.Workers)
+}
+
+// look returns the group and the job's allocations. One watch may be ahead of the other,
+// and an old count would make the allocations of a newer one look like surplus.
+func (p *provider) look(ctx context.Context) (group, []*api.AllocationListStub, error) {
+	g, err := p.group(ctx)
+	if err != nil {
+		return g, nil, err
+	}
+	all, err := p.allocations.get(ctx)
+	if slices.ContainsFunc(all, func(alloc *api.AllocationListStub) bool { return alloc.JobVersion > g.version }) {
+		p.job.stop()
+		g, err = p.group(ctx)
+	}
+	return g, all, err
 }
 
 func (p *provider) ScaleTo(ctx context.Context, target providers.Target) error {
@@ -142,6 +154,7 @@ func (p *provider) Close() error {
 type group struct {
 	count, floor int
 	limit        *int
+	version      uint64
 	// refusal says why the count must be left alone, if it must.
 	refusal error
 }
@@ -158,7 +171,9 @@ func (p *provider) group(ctx context.Context) (group, error) {
 	var names []string
 	for _, spec := range job.TaskGroups {
 		if valueOf(spec.Name) == c.group {
-			return c.readGroup(spec, valueOf(job.Stop)), nil
+			g := c.readGroup(spec, valueOf(job.Stop))
+			g.version = valueOf(job.Version)
+			return g, nil
 		}
 		names = append(names, valueOf(spec.Name))
 	}

@@ -127,6 +127,20 @@ func TestWorkersStayReadyWhenADeploymentResetsTheirHealth(t *testing.T) {
 	r.shows("0:ready 1:ready 2:ready 3:ready")
 }
 
+func TestAllocationsThatAreAheadOfTheJobAreNoSurplus(t *testing.T) {
+	f, r := running(t, 1)
+	r.observe()
+	// Someone else scales up, and no watch has heard yet when the allocations are read again.
+	f.look(func(j *fakeJob) {
+		j.version++
+		j.runs(2)
+	})
+	r.Provider.(*provider).allocations.stop()
+	if got := sketch(r.observe().Workers); got != "0:ready 1:ready" {
+		t.Errorf("workers: %s", got)
+	}
+}
+
 func TestAStuckDeploymentShowsTheShortfallAndTheWayOut(t *testing.T) {
 	f, r := running(t, 1, func(j *fakeJob) { j.room = 2 })
 	must(t, r.scale(5))

@@ -25,7 +25,8 @@ type provider struct {
 	busy          map[string]bool
 	costsWritten  time.Time
 	accessChecked bool
-	eventFailure  error
+	// trouble is a problem that does not keep the workload from being seen.
+	trouble error
 }
 
 // sight is the workload at one moment.
@@ -46,10 +47,8 @@ func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
 	case p.env.ReadOnly && !p.accessChecked:
 		// Nothing will be written, so a missing permission would never show by itself.
 		movable := seen.ordinals == nil && !seen.HidesPods
-		if err := p.tracker.CheckWriteAccess(ctx, movable || p.settings.ShardIDs, movable); err != nil {
-			return providers.Fleet{}, err
-		}
-		p.accessChecked = true
+		p.trouble = p.tracker.CheckWriteAccess(ctx, movable || p.settings.ShardIDs, movable)
+		p.accessChecked = p.trouble == nil || errors.Is(p.trouble, workload.ErrNoAccess)
 	case !p.env.ReadOnly && p.settings.ShardIDs && seen.refusal == nil:
 		if marks := seen.missingShardIDs(time.Now()); len(marks) > 0 {
 			if err := p.annotate(ctx, workload.ShardIDAnnotation, marks); err != nil {
@@ -62,7 +61,7 @@ func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
 	}
 
 	fleet := providers.Fleet{Workers: seen.workers(p.env.GroupSize), Ordered: seen.ordinals != nil, SelfHealing: true}
-	if trouble := cmp.Or(seen.refusal, p.eventFailure); trouble != nil {
+	if trouble := cmp.Or(seen.refusal, p.trouble); trouble != nil {
 		fleet.Trouble = trouble.Error()
 	}
 	return fleet, nil
@@ -103,9 +102,9 @@ func (p *provider) record(ctx context.Context, seen sight, reason, what, why str
 	if why != "" {
 		message += ": " + why
 	}
-	p.eventFailure = nil
+	p.trouble = nil
 	if err := p.tracker.Record(ctx, seen.Workload, reason, message); err != nil {
-		p.eventFailure = fmt.Errorf("the last change of %s has no Event: %w", seen.ref, err)
+		p.trouble = fmt.Errorf("the last change of %s has no Event: %w", seen.ref, err)
 	}
 }
 

@@ -53,7 +53,9 @@ func (p Placement) ofSet(set string) int {
 // A tier that is listed in short gets no more than it has there, and the rest
 // goes to the next. Workers for which no tier has room are left out.
 func (c Config) Place(bySet map[string]int, short Placement) Placement {
-	tiers, placed := c.FillOrder(), make(Placement, len(c.Tiers))
+	var tierBuffer [4]Tier
+	var setBuffer [4]string
+	tiers, placed := c.appendFillOrder(tierBuffer[:0]), make(Placement, len(c.Tiers))
 	poolRoom, counted := c.Max, 0
 	if c.SoftMax {
 		poolRoom = max(poolRoom, capset.Total(bySet))
@@ -67,7 +69,7 @@ func (c Config) Place(bySet map[string]int, short Placement) Placement {
 	}
 
 	// Sets that few tiers can run choose first, so that plain workers do not take their places.
-	sets := sortedKeys(nil, bySet)
+	sets := sortedKeys(setBuffer[:0], bySet)
 	slices.SortStableFunc(sets, func(a, b string) int { return cmp.Compare(c.tiersFor(a), c.tiersFor(b)) })
 	for _, set := range sets {
 		left := bySet[set]
@@ -92,8 +94,10 @@ func (c Config) Place(bySet map[string]int, short Placement) Placement {
 }
 
 // FillOrder returns the tiers in the order in which they fill.
-func (c Config) FillOrder() []Tier {
-	tiers := slices.Clone(c.Tiers)
+func (c Config) FillOrder() []Tier { return c.appendFillOrder(nil) }
+
+func (c Config) appendFillOrder(buffer []Tier) []Tier {
+	tiers := append(buffer, c.Tiers...)
 	byPriority := tiers
 	if len(tiers) > 0 && c.Policy != nil && c.Policy.traits().firstIsPrimary {
 		byPriority = tiers[1:]

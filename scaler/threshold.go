@@ -1,6 +1,9 @@
 package scaler
 
 import (
+	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/streamweave/autoscaler/internal/problem"
@@ -54,41 +57,52 @@ func (p Threshold) validate(Config) error {
 	return problems.Err()
 }
 
+// gauge is a signal beside one of its thresholds. The value of a missing signal is NaN, so it meets none.
+type gauge struct {
+	name         string
+	value, limit float64
+}
+
+func (g gauge) high() bool     { return g.value >= g.limit }
+func (g gauge) notHigh() bool  { return g.value < g.limit }
+func (g gauge) low() bool      { return g.value <= g.limit }
+func (g gauge) aboveLow() bool { return g.value > g.limit }
+
+// readGauges appends to buffer, in order of name, which lets a tick keep them on its stack.
+func (t *tick) readGauges(buffer []gauge, limits map[string]float64) []gauge {
+	for name, limit := range limits {
+		buffer = append(buffer, gauge{name, math.NaN(), limit})
+	}
+	slices.SortFunc(buffer, func(a, b gauge) int { return strings.Compare(a.name, b.name) })
+	for i := range buffer {
+		if value, ok := t.read(buffer[i].name); ok {
+			buffer[i].value = value
+		}
+	}
+	return buffer
+}
+
+func (t *tick) explainGauges(gauges []gauge, which func(gauge) bool, relation string) {
+	for _, g := range gauges {
+		if which(g) {
+			t.why.and().say(g.name, " ").number(g.value).say(relation).number(g.limit)
+		}
+	}
+}
+
 func (p Threshold) propose(t *tick) int {
 	p = p.orDefault()
-	var upBuffer, downBuffer [4]string
-	ups, downs := sortedKeys(upBuffer[:0], p.Up), sortedKeys(downBuffer[:0], p.Down)
-
-	high, low := false, len(downs) > 0
-	for _, name := range downs {
-		value, ok := t.read(name)
-		low = low && ok && value <= p.Down[name]
-	}
-	for _, name := range ups {
-		if value, ok := t.read(name); ok && value >= p.Up[name] {
-			t.why.and().say(name, " ").number(value).say(" ≥ ").number(p.Up[name])
-			high = true
-		}
-	}
+	var upBuffer, downBuffer [4]gauge
+	ups, downs := t.readGauges(upBuffer[:0], p.Up), t.readGauges(downBuffer[:0], p.Down)
 	switch {
-	case high:
+	case slices.ContainsFunc(ups, gauge.high):
+		t.explainGauges(ups, gauge.high, " ≥ ")
 		return t.stepUp()
-	case low:
-		for _, name := range downs {
-			value, _ := t.read(name)
-			t.why.and().say(name, " ").number(value).say(" ≤ ").number(p.Down[name])
-		}
+	case len(downs) > 0 && !slices.ContainsFunc(downs, func(g gauge) bool { return !g.low() }):
+		t.explainGauges(downs, gauge.low, " ≤ ")
 		return t.stepDown()
 	}
-	for _, name := range ups {
-		if value, ok := t.read(name); ok {
-			t.why.and().say(name, " ").number(value).say(" < ").number(p.Up[name])
-		}
-	}
-	for _, name := range downs {
-		if value, ok := t.read(name); ok && value > p.Down[name] {
-			t.why.and().say(name, " ").number(value).say(" > ").number(p.Down[name])
-		}
-	}
+	t.explainGauges(ups, gauge.notHigh, " < ")
+	t.explainGauges(downs, gauge.aboveLow, " > ")
 	return t.current
 }

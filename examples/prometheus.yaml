@@ -1,7 +1,7 @@
 # Native workers, sized by PromQL over their own metrics. From the repository's root:
 #
-#   go build -o examples/bin/ ./examples/queue ./examples/worker
-#   examples/bin/queue -load 20 &
+#   go build -o bin/ ./examples/queue ./examples/worker
+#   bin/queue -load 20 &
 #   prometheus --config.file=examples/prometheus/server.yml --web.listen-address=127.0.0.1:9090 \
 #     --storage.tsdb.path=examples/state/prometheus &
 #   go run ./cmd/streamweave-scaler run --config examples/prometheus.yaml
@@ -28,5 +28,5 @@ pools:
     providers:
       - id: local
         native:
-          command: [./bin/worker]
+          command: [../bin/worker]
           port: 9480 # shard 0; the others count up from here

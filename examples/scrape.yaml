@@ -1,8 +1,8 @@
 # No Prometheus: the controller reads /metrics from the queue and from its own workers.
 # From the repository's root:
 #
-#   go build -o examples/bin/ ./examples/queue ./examples/worker
-#   examples/bin/queue -load 20 &
+#   go build -o bin/ ./examples/queue ./examples/worker
+#   bin/queue -load 20 &
 #   go run ./cmd/streamweave-scaler run --config examples/scrape.yaml
 #
 # The workers outlive the controller, and exit 30 s after the queue does.
@@ -32,5 +32,5 @@ pools:
     providers:
       - id: local
         native:
-          command: [./bin/worker]
+          command: [../bin/worker]
           port: auto

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Debian's Prometheus scrapes the example workers, and a pool follows its answers.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+if ! command -v prometheus >/dev/null || ! command -v promtool >/dev/null; then
+	as_root=(env DEBIAN_FRONTEND=noninteractive)
+	[[ $EUID -eq 0 ]] || as_root=(sudo "${as_root[@]}")
+	# Unpacked and not installed, because installing starts a server on every interface.
+	unpacked=${XDG_CACHE_HOME:-$HOME/.cache}/streamweave-scaler/prometheus
+	if [[ ! -x $unpacked/usr/bin/prometheus ]]; then
+		mkdir -p "$unpacked"
+		"${as_root[@]}" apt-get update -qq
+		(
+			cd "$unpacked"
+			packages=(prometheus)
+			# Newer releases package promtool apart.
+			if apt-cache show promtool 2>/dev/null | grep -q '^Package:'; then packages+=(promtool); fi
+			apt-get download "${packages[@]}"
+			for package in ./*.deb; do dpkg-deb --extract "$package" .; done
+		)
+	fi
+	PATH=$unpacked/usr/bin:$PATH
+fi
+
+exec go test -count=1 -v "$@" ./...

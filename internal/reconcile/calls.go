@@ -66,7 +66,7 @@ func (m *Machine) drive(t *tier) {
 	switch {
 	case next != nil && t.fresh:
 		m.send(t, next)
-	case next != nil || t.stale || m.reached(t.lookAt):
+	case next != nil || t.stale && m.reached(t.lookAfter) || m.reached(t.lookAt):
 		t.stale = false
 		m.call(t, Call{Kind: Observe})
 	}
@@ -124,6 +124,9 @@ func (m *Machine) mayGrow(t *tier) bool {
 // room is how many workers the tier may start now.
 func (m *Machine) room(t *tier) int {
 	inPool := m.poolMax()
+	if t != m.reservedFor {
+		inPool -= m.reserved
+	}
 	for _, other := range m.tiers {
 		inPool -= m.occupied(other)
 	}

@@ -138,6 +138,10 @@ func (m *Machine) Evict(workerID string) error {
 
 // follow adopts a plan: it begins the drains of its victims, and calls off all others.
 func (m *Machine) follow(p *plan) {
+	m.waitsForTier, m.reservedFor, m.reserved = p.owed, p.first, 0
+	if p.first != nil && p.first.write == nil {
+		m.reserved = p.nextGroup(p.first)
+	}
 	for _, t := range m.tiers {
 		t.target, t.victims = p.targets[t.ID], nil
 		leaves := make(map[*worker]bool, len(p.surplus[t]))

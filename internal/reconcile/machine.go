@@ -64,6 +64,11 @@ type Machine struct {
 	// splits says that capability sets are told apart. Otherwise every worker counts as plain.
 	splits   bool
 	poolSize int
+	// waitsForTier says that the pool lacks workers that only a short tier can give.
+	waitsForTier bool
+	// reserved is room under the pool's max that only one tier may take.
+	reserved    int
+	reservedFor *tier
 
 	// strangers are the workers that have spoken and that no look has shown yet.
 	strangers map[string]*voice
@@ -101,7 +106,8 @@ func (m *Machine) Want(goal Goal) {
 	if !m.splits && capset.Total(goal.BySet) > goal.BySet[""] {
 		m.splits = true
 		for _, t := range m.tiers {
-			m.assignSets(t)
+			t.uniform = t.uniform || t.report.SelfHealing
+			m.assignSets(t, nil)
 		}
 	}
 }

@@ -28,7 +28,11 @@ func (m *Machine) looked(t *tier, result Result) {
 
 	lostYoung := m.merge(t, result.Fleet.Workers)
 	t.tried, t.seen = true, true
-	m.assignSets(t)
+	if !t.uniform && m.splits && (t.report.SelfHealing || t.ignoresSets()) {
+		t.uniform = true
+		m.revision++
+	}
+	m.assignSets(t, t.target)
 	if found := t.size(); late && found > capset.Total(t.claimed) {
 		m.adoptions++
 		m.note(Note{Message: "adopting workers", Tier: t.ID, Detail: fmt.Sprintf("found %d", found)})
@@ -80,16 +84,6 @@ func (m *Machine) merge(t *tier, found []providers.Worker) (lostYoung bool) {
 	return lostYoung
 }
 
-// assignSets decides which set each worker counts for.
-func (m *Machine) assignSets(t *tier) {
-	for _, w := range t.workers {
-		w.set = ""
-		if m.splits {
-			w.set = w.Set
-		}
-	}
-}
-
 // examine finds the workers that are stuck and those that have lived. Only a
 // look can tell either, so it also sets the next look for when that will change.
 func (m *Machine) examine(t *tier, crashed bool) {
@@ -104,11 +98,7 @@ func (m *Machine) examine(t *tier, crashed bool) {
 		w.crashing = w.Phase == providers.Pending && t.report.SelfHealing && t.crashes() && (w.crashing || crashed)
 		switch {
 		case w.ready():
-			lived := w.since.Add(m.trialPeriod())
-			if t.short != nil {
-				lookBy(lived)
-			}
-			if w.young && !lived.After(m.now) {
+			if (w.young || t.short != nil) && lookBy(w.since.Add(m.trialPeriod())) && w.young {
 				w.young, t.lostYoung = false, 0
 			}
 		case !w.live():
@@ -150,7 +140,7 @@ func (m *Machine) confirmWrite(t *tier, crashed bool) {
 
 // lookFailed takes in a look that gave no answer. What was last seen stands.
 func (m *Machine) lookFailed(t *tier, err error) {
-	t.tried, t.lookAt = true, m.now.Add(m.settings.Interval)
+	t.tried, t.lookAt, t.lookAfter = true, m.now.Add(m.settings.Interval), m.now.Add(retryGap)
 	if m.postponed(t, err, true) {
 		t.lookError, t.lookAt = "", t.notNow.until
 		return

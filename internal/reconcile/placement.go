@@ -16,6 +16,8 @@ type plan struct {
 	// needed counts the workers that should serve; targets adds those on trial.
 	needed  counts
 	targets scaler.Placement
+	// owed says that the pool lacks workers that only a short tier can give.
+	owed bool
 
 	head     *worker
 	headTier *tier
@@ -23,6 +25,8 @@ type plan struct {
 	// Those in spared stay until others can take over.
 	surplus map[*tier][]*worker
 	spared  map[*worker]bool
+	// first is the tier that has the first claim on the room that comes free.
+	first *tier
 }
 
 func (m *Machine) plan() *plan {
@@ -31,6 +35,11 @@ func (m *Machine) plan() *plan {
 		p := &plan{Machine: m, frozen: frozen}
 		p.findHead()
 		p.place()
+		for _, t := range m.tiers {
+			if t.uniform {
+				m.assignSets(t, p.targets[t.ID])
+			}
+		}
 		p.findSurplus()
 		p.spare()
 		p.enforceCaps()
@@ -47,13 +56,17 @@ func (p *plan) place() {
 	limits := scaler.Placement{}
 	for _, t := range p.tiers {
 		if t.short != nil {
+			if t.uniform {
+				p.assignSets(t, p.fill(limits)[t.ID])
+				t.lowerKeeps()
+			}
 			limits[t.ID] = t.short.keeps
 		} else if p.frozen[t] {
 			limits[t.ID] = t.count((*worker).live)
 		}
 	}
 	p.targets = p.fill(limits)
-	p.keepHead()
+	p.keepHead(limits)
 	p.needed = counts{}
 	for _, sets := range p.targets {
 		for set, n := range sets {
@@ -68,9 +81,7 @@ func (p *plan) place() {
 	}
 	for _, t := range p.tiers {
 		if t.short != nil {
-			others := maps.Clone(limits)
-			delete(others, t.ID)
-			p.placeShort(t, p.fill(others)[t.ID], unplaced)
+			p.placeShort(t, p.fillIfSound(t, limits), unplaced)
 		}
 	}
 }
@@ -89,9 +100,16 @@ func (p *plan) fill(limits scaler.Placement) scaler.Placement {
 	return config.Place(p.goal.BySet, limits)
 }
 
+// fillIfSound spreads the goal as if one tier had no limit.
+func (p *plan) fillIfSound(t *tier, limits scaler.Placement) scaler.Placement {
+	others := maps.Clone(limits)
+	delete(others, t.ID)
+	return p.fill(others)
+}
+
 // placeShort raises a short tier above what it is counted on for, towards the share that it would have if sound.
-func (p *plan) placeShort(t *tier, share, unplaced counts) {
-	stays := t.count((*worker).healthy)
+func (p *plan) placeShort(t *tier, sound scaler.Placement, unplaced counts) {
+	share, stays := sound[t.ID], t.count((*worker).healthy)
 	for _, w := range p.buried(t) {
 		stays[w.set] += w.Size()
 	}
@@ -103,18 +121,21 @@ func (p *plan) placeShort(t *tier, share, unplaced counts) {
 			continue
 		}
 		shortfall = true
+		owed := unplaced[set] > 0 && !p.frozen[t]
 		// What has nowhere else to go stays on order: a cluster may grow because of it.
 		if extra := min(unplaced[set], share[set]-keeps); waiting && extra > 0 {
 			want = max(want, roundUp(keeps+extra, t.group()))
 			unplaced[set] -= extra
 		}
 		if probe {
-			want, probe = max(want, roundUp(keeps+1, t.group())), false
+			want = max(want, roundUp(keeps+1, t.group()))
 		}
 		if p.frozen[t] {
 			want = min(want, live[set])
 		}
-		p.raise(t, set, min(want, share[set]))
+		if p.raise(t, set, min(want, share[set]), sound) {
+			p.owed, probe = p.owed || owed, false
+		}
 	}
 	if !shortfall && probe && t.failedWrites == 0 {
 		p.markRecovered(t)
@@ -140,25 +161,51 @@ func (p *plan) buried(t *tier) []*worker {
 	return found
 }
 
-// raise lifts a target. Where the pool's max is in the way, later tiers yield.
-func (p *plan) raise(t *tier, set string, want int) {
-	if want <= p.targets[t.ID][set] {
-		return
+// raise lifts a target of a short tier, and reports whether there is room for more than it keeps.
+// Where the pool's max is in the way, those yield that have more than they would if the tier were sound.
+func (p *plan) raise(t *tier, set string, want int, sound scaler.Placement) (hasRoom bool) {
+	spilled := func(other *tier, of string) int {
+		stays := sound[other.ID][of]
+		if p.head != nil && other == p.headTier && of == p.head.set && !p.headIsReplaceable() {
+			stays = max(stays, p.headGroup())
+		}
+		if other == t && of == set || other.short != nil && slices.Index(p.tiers, other) < slices.Index(p.tiers, t) {
+			return 0
+		}
+		return min(max(p.targets[other.ID][of]-stays, 0), p.canYield(other, of))
 	}
-	p.targets[t.ID][set] = want
-	for _, other := range slices.Backward(p.tiers) {
-		p.cut(other, set, p.targetTotal()-p.poolMax())
-		if other == t {
-			return
+	most := p.targets[t.ID][set] + p.poolMax() - p.targetTotal()
+	p.lastFirst(func(other *tier, of string) { most += spilled(other, of) })
+	if want > most {
+		want = most / t.group() * t.group()
+	}
+	if want > p.targets[t.ID][set] {
+		p.targets[t.ID][set] = want
+		for _, of := range sortedSets(p.targets[t.ID]) {
+			p.cut(t, of, min(capset.Total(p.targets[t.ID])-t.Max, spilled(t, of)))
+		}
+		for _, sameSet := range []bool{true, false} {
+			p.lastFirst(func(other *tier, of string) {
+				if (of == set) == sameSet {
+					p.cut(other, of, min(p.targetTotal()-p.poolMax(), spilled(other, of)))
+				}
+			})
 		}
 	}
+	return most >= roundUp(t.short.keeps[set]+1, t.group())
 }
 
-// cut lowers a target by n or more in whole groups, as far as the tier's floor allows.
-func (p *plan) cut(t *tier, set string, n int) {
-	if sets := p.targets[t.ID]; n > 0 && sets[set] > 0 {
-		sets[set] -= min(roundUp(n, t.group()), sets[set], max(capset.Total(sets)-t.Min, 0))
+func (p *plan) canYield(t *tier, set string) int {
+	sets := p.targets[t.ID]
+	return min(sets[set], max(capset.Total(sets)-t.Min, 0))
+}
+
+// cut lowers a target by n or more in whole groups, as far as the tier's floor allows, and returns by how much.
+func (p *plan) cut(t *tier, set string, n int) int {
+	if n = min(roundUp(max(n, 0), t.group()), p.canYield(t, set)); n > 0 {
+		p.targets[t.ID][set] -= n
 	}
+	return n
 }
 
 func (p *plan) targetTotal() int {

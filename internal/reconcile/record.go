@@ -11,6 +11,8 @@ import (
 type Record struct {
 	// Asked is the most that each tier may have. It stands in for a tier that does not answer.
 	Asked map[string]map[string]int `json:"asked,omitempty"`
+	// Uniform lists the tiers whose workers are all alike, whatever capability set is asked for.
+	Uniform []string `json:"uniform,omitempty"`
 	// Spoken lists the workers that keep the drain contract.
 	Spoken []string         `json:"spoken,omitempty"`
 	Drains map[string]Drain `json:"drains,omitempty"`
@@ -41,6 +43,9 @@ func (m *Machine) Record() Record {
 	for _, t := range m.tiers {
 		if has := t.footprint(); len(has) > 0 {
 			record.Asked[t.ID] = has
+		}
+		if t.uniform {
+			record.Uniform = append(record.Uniform, t.ID)
 		}
 		for _, w := range t.workers {
 			add(w.ID, &w.voice)
@@ -75,7 +80,7 @@ func (m *Machine) noteFootprint(t *tier, before counts) {
 
 func (m *Machine) restore(record Record) {
 	for _, t := range m.tiers {
-		t.claimed = maps.Clone(record.Asked[t.ID])
+		t.claimed, t.uniform = maps.Clone(record.Asked[t.ID]), slices.Contains(record.Uniform, t.ID)
 	}
 	for _, id := range record.Spoken {
 		m.strangers[id] = &voice{spoke: true, heardAt: m.now}

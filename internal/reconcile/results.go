@@ -29,11 +29,11 @@ type notNow struct {
 	until       time.Time
 }
 
-// notNowGap keeps a provider that announces a change with every refusal from being called in a loop.
-const notNowGap = 100 * time.Millisecond
+// retryGap keeps a provider that announces a change with every refusal from being called in a loop.
+const retryGap = 100 * time.Millisecond
 
 func (n *notNow) hasten() {
-	if soon := n.last.Add(notNowGap); soon.Before(n.until) {
+	if soon := n.last.Add(retryGap); soon.Before(n.until) {
 		n.until = soon
 	}
 }
@@ -107,7 +107,7 @@ func (m *Machine) postponed(t *tier, err error, ofLook bool) bool {
 	}
 	wait := m.settings.Interval
 	if refusal.RetryAfter > 0 {
-		wait = max(refusal.RetryAfter, notNowGap)
+		wait = max(refusal.RetryAfter, retryGap)
 	}
 	n.reason, n.ofLook, n.last = refusal.Error(), ofLook, m.now
 	if refusal.Reason != "" {

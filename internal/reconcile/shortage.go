@@ -3,7 +3,6 @@ package reconcile
 import (
 	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
 	"time"
 
@@ -81,22 +80,34 @@ func (m *Machine) judge(t *tier, crashed bool) {
 	if s == nil {
 		return
 	}
-	healthy := t.count((*worker).healthy)
 	if s.unsettled {
-		s.keeps, s.unsettled = maps.Clone(healthy), false
+		s.keeps, s.unsettled = t.count((*worker).healthy), false
 	}
-	for set, n := range s.keeps {
-		s.keeps[set] = min(n, healthy[set])
-	}
+	t.lowerKeeps()
 	proven := t.count(func(w *worker) bool { return m.proven(t, w) })
 	switch kept := capset.Total(s.keeps); {
 	case capset.Total(proven) > kept && stuck >= 0:
 		s.keeps = proven
 	case capset.Total(proven) > kept:
 		m.markRecovered(t)
-	case s.probing && capset.Total(healthy) <= kept:
+	case s.probing && sizeOf(t.workers, (*worker).healthy) <= kept:
 		m.backOff(t)
 	}
+}
+
+// lowerKeeps counts on a short tier for no more than it still has.
+func (t *tier) lowerKeeps() {
+	healthy, left := t.count((*worker).healthy), capset.Total(t.short.keeps)
+	for _, set := range sortedSets(healthy) {
+		if t.uniform {
+			// Its workers move between sets, so only their number is kept.
+			healthy[set] = min(healthy[set], left)
+			left -= healthy[set]
+		} else {
+			healthy[set] = min(healthy[set], t.short.keeps[set])
+		}
+	}
+	t.short.keeps = healthy
 }
 
 // proven reports whether a worker shows that its tier can deliver. While the

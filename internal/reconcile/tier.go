@@ -17,11 +17,15 @@ type tier struct {
 	workers     []*worker
 	byID        map[string]*worker
 
-	tried, seen      bool // a look has ended; a look has succeeded
-	calling          bool
-	stale            bool // a look is owed
-	fresh            bool // the last look has only just ended, so a write may follow it
-	lookedAt, lookAt time.Time
+	// uniform says that the platform's workers are all alike, whatever set is asked for.
+	uniform bool
+
+	tried, seen bool // a look has ended; a look has succeeded
+	calling     bool
+	stale       bool // a look is owed, at lookAfter or later
+	fresh       bool // the last look has only just ended, so a write may follow it
+	// lookedAt is the time of the last answer, and lookAt that of the next periodic look.
+	lookedAt, lookAt, lookAfter time.Time
 
 	// claimed is what the tier may have although no look has shown it: what a
 	// write asked for, or before the first look what the record says.
@@ -53,7 +57,8 @@ type worker struct {
 	// crashing marks a pending worker that its platform restarts in vain.
 	crashing bool
 	// removing says that a call has named it, and that no look has shown the outcome.
-	removing bool
+	removing  bool
+	numbering numbering
 }
 
 func (w *worker) live() bool    { return w.Phase != providers.Stopping }

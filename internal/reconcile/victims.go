@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamweave/autoscaler/internal/capset"
 	"github.com/streamweave/autoscaler/providers"
 )
 
@@ -27,7 +26,7 @@ func (p *plan) findSurplus() {
 			wanted := w.Size() > excess[w.set] && !w.doomed()
 			adopting := p.adoptions > p.acknowledged && !w.draining() && !w.doomed()
 			if wanted || adopting || w == p.head || w.Size() > aboveFloor {
-				if p.ordered(t) {
+				if t.report.Ordered {
 					break
 				}
 				continue
@@ -139,78 +138,4 @@ func (p *plan) staying(match func(*worker) bool) counts {
 // sizeAfter is the tier's size once its victims have left.
 func (p *plan) sizeAfter(t *tier) int {
 	return t.size() - sizeOf(p.surplus[t], func(w *worker) bool { return !p.spared[w] })
-}
-
-func (p *plan) poolRoomAfter() int {
-	room := p.poolMax()
-	for _, t := range p.tiers {
-		room -= p.sizeAfter(t)
-	}
-	return room
-}
-
-// enforceCaps spares nobody above a cap, which happens when one is lowered.
-func (p *plan) enforceCaps() {
-	if len(p.spared) == 0 {
-		return
-	}
-	for _, t := range p.tiers {
-		p.release(t, p.sizeAfter(t)-t.Max)
-	}
-	for _, t := range slices.Backward(p.tiers) {
-		p.release(t, -p.poolRoomAfter())
-	}
-}
-
-// release lets n or more of a tier's spared workers go, in whole groups, if it has them.
-func (p *plan) release(t *tier, n int) {
-	n = roundUp(max(n, 0), t.group())
-	for _, w := range p.surplus[t] {
-		if n > 0 && p.spared[w] {
-			delete(p.spared, w)
-			n -= w.Size()
-		}
-	}
-}
-
-// makeRoom keeps a move going in a pool that is at a cap, where nothing can start
-// before something stops: one group leaves ahead of its replacement. It returns
-// the tier that should grow if that would take a set's last serving worker.
-func (p *plan) makeRoom() (blocked *tier) {
-	for _, t := range p.tiers {
-		step := p.nextGroup(t)
-		if step == 0 || p.frozen[t] || !p.mayGrow(t) {
-			continue
-		}
-		fits := func() bool { return min(p.poolRoomAfter(), t.Max-p.sizeAfter(t)) >= step }
-		if fits() || capset.Total(p.staying((*worker).starting)) > 0 {
-			return nil
-		}
-		served := p.staying((*worker).ready)
-		p.release(t, p.sizeAfter(t)+step-t.Max)
-		for _, other := range slices.Backward(p.tiers) {
-			p.release(other, step-p.poolRoomAfter())
-		}
-		for set, n := range p.staying((*worker).ready) {
-			if n == 0 && served[set] > 0 {
-				return t
-			}
-		}
-		if !fits() {
-			return t
-		}
-		return nil
-	}
-	return nil
-}
-
-// nextGroup returns the workers in the smallest step that a tier can take towards its target.
-func (p *plan) nextGroup(t *tier) int {
-	live := t.count((*worker).live)
-	for _, set := range sortedSets(p.targets[t.ID]) {
-		if target := p.targets[t.ID][set]; target > live[set] {
-			return min(target, roundUp(live[set]+1, t.group())) - live[set]
-		}
-	}
-	return 0
 }

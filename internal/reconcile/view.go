@@ -76,7 +76,7 @@ var busyFlags = map[activity]*bool{busy: new(true), idle: new(false)}
 func (m *Machine) View() View {
 	view := View{Observed: m.observed(), Adoptions: m.adoptions, HeldTimeouts: m.heldTimeouts, Phase: Watching, Tiers: m.config.Tiers}
 	view.Workers.BySet = counts{}
-	growing := false
+	growing := m.waitsForTier
 	for _, t := range m.tiers {
 		status, first := m.status(t), len(view.Members)
 		for _, w := range t.workers {
@@ -116,7 +116,7 @@ func (m *Machine) View() View {
 		view.Providers = append(view.Providers, status)
 	}
 	switch {
-	case growing || m.acting() && view.Workers.Short != nil && view.Workers.Ready < capset.Total(m.goal.BySet):
+	case growing:
 		view.Phase = ScalingUp
 	case view.Draining > 0:
 		view.Phase = Draining

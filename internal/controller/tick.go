@@ -39,7 +39,6 @@ func (p *Pool) tick() {
 	result := &outcome{override: p.override}
 	giveUp := func(err error) {
 		desired, _ := p.state.Desired()
-		p.state = p.state.Interrupted()
 		result.at, result.decision = time.Time{}, waiting(desired, err.Error())
 		p.publish(result)
 	}

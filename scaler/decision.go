@@ -49,4 +49,36 @@ type Decision struct {
 	ByCapability map[string]int
 	// Unservable lists capability sets that have tasks and that no tier can run.
 	Unservable []string
+
+	// Learned is what [MaxWait] knows about the pool. It is nil under any other policy.
+	Learned *Learned
 }
+
+// Learned is what [MaxWait] has found out about a pool's workers and load.
+type Learned struct {
+	// WorkerSpeed is the items a second that one busy worker finishes. It is 0 until one has finished any.
+	WorkerSpeed float64 `json:"worker_speed"`
+	// StartupSeconds is the time from asking for a worker until it is ready. It is 0 until that has been seen.
+	StartupSeconds float64 `json:"startup_seconds"`
+	// Forecast is the items a second that are expected to arrive while a new worker starts and catches up.
+	Forecast float64 `json:"forecast"`
+	// Headroom is the share by which the pool is planned for more than the forecast.
+	Headroom float64 `json:"headroom"`
+	// Obstacle is why the goal cannot be met at present, or empty.
+	Obstacle Obstacle `json:"obstacle,omitempty"`
+	// ThroughputLimit is the items a second that more workers did not raise, with [ObstacleDownstream].
+	ThroughputLimit float64 `json:"throughput_limit,omitempty"`
+}
+
+// Obstacle is what keeps [MaxWait] from its goal.
+type Obstacle string
+
+// The obstacles.
+const (
+	// ObstacleMax is a pool that may not grow as large as the load needs.
+	ObstacleMax Obstacle = "max"
+	// ObstacleStartup is a backlog that is due before new workers can start.
+	ObstacleStartup Obstacle = "startup"
+	// ObstacleDownstream is a throughput that more workers do not raise.
+	ObstacleDownstream Obstacle = "downstream"
+)

@@ -14,7 +14,7 @@ type State struct {
 	memory memory
 }
 
-// memory is the stored form of a State. Its slices and maps are shared between
+// memory is the stored form of a State. Its slices, maps and pointers are shared between
 // copies, so they are replaced and never changed in place.
 type memory struct {
 	Format int   `json:"format"` // 0 until the first tick
@@ -34,6 +34,8 @@ type memory struct {
 
 	SawInflight bool   `json:"saw_inflight,omitempty"`
 	LastBusy    moment `json:"last_busy,omitzero"`
+
+	Model *queueModel `json:"max_wait,omitempty"`
 }
 
 // Desired returns the size last decided, and false if there has been no decision.

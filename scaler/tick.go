@@ -45,6 +45,7 @@ type tick struct {
 	sets                    map[string]int // the sizes being decided, when the policy splits by set
 
 	missing, unservable []string
+	learned             *Learned
 	wantsMove           bool
 	// informed says that something speaks for the size although data is missing.
 	informed  bool
@@ -153,6 +154,9 @@ const announceGrowthFor = time.Minute
 func (t *tick) finish(size int) Decision {
 	m := &t.memory
 	decision := Decision{Desired: size, Previous: t.current, Reason: Hold, Missing: t.missing, Unservable: t.unservable}
+	if decision.Learned = t.learned; t.learned == nil {
+		m.Model = nil // the pool has another policy now
+	}
 	changed := size != t.current
 	if t.sets != nil {
 		t.fitSets(size)

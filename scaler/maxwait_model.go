@@ -1,0 +1,123 @@
+package scaler
+
+// queueModel is all that MaxWait remembers. Its size is fixed.
+type queueModel struct {
+	// At is when it last learned, and Step the usual seconds between two such times.
+	At      moment  `json:"at"`
+	Step    float64 `json:"step"`
+	Backlog float64 `json:"backlog,omitzero"`
+	Idle    float64 `json:"idle,omitzero"`
+
+	Load       forecast    `json:"load,omitzero"`
+	Arrivals   arrivals    `json:"arrivals,omitzero"`
+	Allowance  allowance   `json:"allowance,omitzero"`
+	Speed      speedometer `json:"speed,omitzero"`
+	Starts     starts      `json:"starts,omitzero"`
+	Bottleneck bottleneck  `json:"bottleneck,omitzero"`
+	Damper     damper      `json:"damper,omitzero"`
+}
+
+const (
+	// A pool goes to its min when it has been idle for this many times the goal and start-up together.
+	idleBeforeSleep = 4
+	// A backlog that would take this share of the goal to work off shows that the workers are all busy.
+	backloggedShare  = 0.2
+	learningHorizons = 3.0
+)
+
+// learn takes in one tick.
+func (m *queueModel) learn(t *tick, seen reading) {
+	if t.lacksData() {
+		return
+	}
+	dt := t.now.since(m.At).Seconds()
+	if !m.At.isSet() || t.memory.MissingSince.isSet() || (m.Step > 0 && dt > max(20*m.Step, seen.goal)) {
+		m.resume(t, seen)
+		return
+	}
+	// Pushes may tick a pool many times a second, and rates over so short a time are noise.
+	if dt < min(seen.goal/50, 0.5) {
+		return
+	}
+	if m.Step == 0 {
+		m.Step = dt
+	}
+	m.Step += (dt - m.Step) / 10
+
+	served := m.Starts.advance(t, seen, dt)
+	if !seen.hasOut {
+		seen.out = seen.in - (seen.backlog-m.Backlog)/dt
+	}
+	m.At, m.Backlog = t.now, seen.backlog
+	if m.Idle += dt; !seen.idle() {
+		m.Idle = 0
+	}
+
+	backlogged := seen.backlog >= 1 && seen.backlog > backloggedShare*seen.goal*m.Speed.Out
+	m.Speed.observe(seen, served, float64(max(t.ready, t.current)), backlogged, dt)
+	m.Bottleneck.observe(&m.Speed, seen, m.Starts.Ready, m.startup(seen), backlogged, dt)
+	scales := m.scales(seen)
+	if m.Damper.settled(t) {
+		m.Speed.doubt(m.Starts.Ready, scales.horizon, dt)
+	}
+
+	m.Load.observe(seen.in, dt, scales)
+	m.Arrivals.add(seen.in, dt, seen.goal)
+	// More headroom cures none of these, so the items that they make late do not count against it.
+	helpless := t.current >= t.ceiling.size || t.overridden() || m.Bottleneck.Limit > 0 || m.Starts.Ready == 0 || seen.out <= 0
+	// Nor do those that were late while the pool was still being learned.
+	helpless = helpless || m.Load.Age < learningHorizons*scales.horizon
+	m.Allowance.spend(seen, m.Arrivals.overdue(seen), m.Load.usual(), dt, helpless)
+	m.Damper.Elapsed += dt
+}
+
+// resume starts afresh all that describes the last few minutes, and keeps what was learned.
+func (m *queueModel) resume(t *tick, seen reading) {
+	m.At, m.Backlog, m.Idle = t.now, seen.backlog, 0
+	m.Load.resume(seen.in)
+	m.Arrivals = steadyArrivals(seen.in, seen.goal)
+	m.Allowance.Excused = true
+	m.Starts.resume(t)
+	m.Speed.resume(seen, m.Starts.Ready)
+	m.Bottleneck.resume()
+	m.Damper = damper{Peak: float64(t.current), Size: t.current}
+}
+
+func (m *queueModel) startup(seen reading) float64 { return m.Starts.seconds(seen.goal) }
+
+// scales are the sizes against which the load is measured.
+type scales struct {
+	// horizon is how far ahead to plan: until a new worker has started and had time to catch up.
+	horizon float64
+	// burst is the length of the burst that must be met by the workers that are already there.
+	burst float64
+	// trickle is a rate too small to matter.
+	trickle float64
+}
+
+const (
+	horizonStartups = 1.6
+	horizonGoals    = 0.12
+	slowestStart    = 1.15
+	longestBurst    = 0.75
+)
+
+func (m *queueModel) scales(seen reading) scales {
+	startup := m.startup(seen)
+	return scales{
+		horizon: max(horizonStartups*startup+horizonGoals*seen.goal, 4*m.Step),
+		burst:   min(max(0, slowestStart*startup+m.Step-seen.goal), longestBurst*seen.goal),
+		trickle: max(m.Speed.perWorker()/20, 1e-6),
+	}
+}
+
+func (m *queueModel) summary(seen reading) *Learned {
+	learned := &Learned{WorkerSpeed: m.Speed.perWorker(), StartupSeconds: m.Starts.Seconds, Forecast: m.Load.Rate}
+	if m.Bottleneck.Limit > 0 {
+		learned.ThroughputLimit = m.Bottleneck.Rate
+	}
+	if m.Load.Rate > 0 {
+		learned.Headroom = m.Load.Spread * m.caution(seen) / max(m.Load.Rate, m.scales(seen).trickle)
+	}
+	return learned
+}

@@ -1,0 +1,113 @@
+package scaler
+
+// Until the workers' speed has been measured, a pool grows to at most this many times one more
+// than the ready workers. With no item finished at all, it stops at the square of that.
+const untestedGrowth = 4
+
+// firstWorkers sizes a pool in which no item has been finished yet.
+func (m *queueModel) firstWorkers(t *tick, seen reading) int {
+	t.why.say("learning the workers' speed, with ")
+	seen.describe(&t.why)
+	if seen.backlog == 0 && seen.in == 0 {
+		return m.withoutNews(t)
+	}
+	// Items may take minutes, or nothing may work at all: so the pool grows slowly, and not far.
+	rounds := m.Speed.Worked / max(m.Starts.Ready, 1) / (m.startup(seen) + seen.goal)
+	worthTrying := untestedGrowth * min(1+int(min(rounds, untestedGrowth)), untestedGrowth)
+	return max(m.withoutNews(t), 1, min(worthTrying, workersFor(seen.backlog+seen.inflight)))
+}
+
+// withoutNews is the proposal when nothing speaks for any size. On partial data, the
+// present size would count as confirmed.
+func (*queueModel) withoutNews(t *tick) int {
+	if t.lacksData() {
+		return 0
+	}
+	return t.current
+}
+
+// size proposes a size once the workers' speed is known.
+func (m *queueModel) size(t *tick, seen reading) int {
+	p, s, speed := m.plan(t, seen), m.scales(seen), m.Speed.perWorker()
+	want := demand{needed: m.needed(p, seen)}
+	switch {
+	case t.lacksData():
+		// The forecast has stopped, so only the signal that is there may speak.
+		want.needed = max(seen.in/speed, p.workersBy(seen.backlog/speed, max(aimedShare*seen.goal, s.horizon)))
+	case t.current == 0 && seen.idle():
+		want.needed = 0
+	case t.current == 0:
+		want.needed = max(want.needed, 1)
+	}
+	seen.describe(&t.why)
+	t.why.say(": a wait under ").duration(fromSeconds(seen.goal)).say(" takes ").workers(workersFor(want.needed))
+	m.describe(&t.why, seen)
+
+	proposal := workersFor(want.needed)
+	if !t.lacksData() {
+		span := s.horizon + aimedShare*seen.goal
+		want.target = want.needed*(1+extraShare) + extraSpread*m.Load.Spread/speed*s.horizon/span
+		want.target = min(want.target, 2*want.needed, float64(t.ceiling.size+1))
+		want.useful = (m.Load.Rate+seen.backlog/(drainHorizons*s.horizon))/speed - 0.5
+		proposal = m.Damper.follow(t.current, want, p.startup, span)
+		if m.Load.Age < s.horizon {
+			proposal = max(proposal, t.current) // a quiet first minute proves little
+		}
+	}
+	proposal = m.restrain(t, seen, proposal)
+	m.explainObstacle(t, p, seen)
+	return proposal
+}
+
+// restrain keeps the pool from workers that are not known to help.
+func (m *queueModel) restrain(t *tick, seen reading, proposal int) int {
+	round := 2*m.startup(seen) + seen.lag()
+	if most := workersFor(m.Bottleneck.ceiling(&m.Speed, float64(t.current), round)); proposal > most {
+		if proposal = most; m.Bottleneck.Limit == 0 {
+			t.note().say("waiting to see whether more workers raise throughput")
+		}
+	}
+	if most := max(t.current, untestedGrowth*(int(m.Starts.Ready)+1)); proposal > most && !m.Speed.Measured {
+		t.note().say("at most ").count(most).say(" until their speed is measured")
+		return most
+	}
+	return proposal
+}
+
+func (m *queueModel) explainObstacle(t *tick, p plan, seen reading) {
+	const cannot = "the goal cannot be met: "
+	capacity := float64(t.ceiling.size) * m.Speed.perWorker()
+	switch {
+	case m.Bottleneck.Limit > 0:
+		t.learned.Obstacle = ObstacleDownstream
+		t.note().say(cannot, "more workers do not raise throughput above ").number(m.Bottleneck.Rate).
+			say("/s, so something downstream is the limit, and ").workers(workersFor(m.Bottleneck.Limit)).say(" will do")
+	case !m.Speed.Measured:
+	case seen.backlog > capacity*seen.goal || (seen.backlog > capacity*seen.goal/2 && min(seen.in, m.Load.Rate) > capacity):
+		t.learned.Obstacle = ObstacleMax
+		t.note().say(cannot, "at its max of ").workers(t.ceiling.size).say(" the pool finishes ").number(capacity).say("/s")
+	case !t.lacksData() && m.tooLate(p, seen):
+		t.learned.Obstacle = ObstacleStartup
+		t.note().say(cannot, "these items are due before a new worker can start")
+	}
+}
+
+func (r reading) describe(why *sentence) {
+	if r.hasBacklog {
+		why.say("backlog ").number(r.backlog)
+	}
+	if r.hasBacklog && r.hasIn {
+		why.say(" and ")
+	}
+	if r.hasIn {
+		why.say("items_in ").number(r.in)
+	}
+}
+
+func (m *queueModel) describe(why *sentence, seen reading) {
+	why.say(" at ").number(m.Speed.perWorker()).say("/s each, with ")
+	if m.Starts.Seconds == 0 {
+		why.say("an assumed ")
+	}
+	why.duration(fromSeconds(m.startup(seen))).say(" to start")
+}

@@ -55,8 +55,10 @@ const (
 	Waiting Phase = "waiting"
 	// Active is a worker that has its share of the slots, or is getting it.
 	Active Phase = "active"
-	// Leaving is a worker that hands its slots over and then stops.
+	// Leaving is a worker that is handing its slots over.
 	Leaving Phase = "leaving"
+	// Done is a worker that may be stopped: its slots have moved, or there is no use in waiting for them to.
+	Done Phase = "done"
 )
 
 // WorkerStatus is one worker of an assignment.
@@ -100,6 +102,6 @@ type Totals struct {
 	Failed int `json:"failed"`
 	// Expired leases were not renewed in time.
 	Expired int `json:"expired"`
-	// DrainTimeouts are workers that were told to stop while they still had slots to hand over.
+	// DrainTimeouts are workers that still had slots to hand over at the end of DrainTimeout.
 	DrainTimeouts int `json:"drain_timeouts"`
 }

@@ -47,6 +47,7 @@ func (m *machine) addWorker(id string, slots []int, now time.Time) error {
 		})
 	}
 	w.Added, w.Removed, w.Given = true, false, given
+	m.applyRoster(w)
 	m.changedStanding(w)
 	m.advance(now)
 	return nil

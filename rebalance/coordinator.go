@@ -25,7 +25,7 @@ type Coordinator interface {
 	// AddWorker admits a worker, which gets its share once it reports. If slots are
 	// given, those are its share, until Rebalance or until it is added again.
 	AddWorker(ctx context.Context, id string, slots ...int) error
-	// RemoveWorker moves a worker's slots away, and then tells it to stop.
+	// RemoveWorker moves a worker's slots away. Stop it once its phase is [Done], or add it again.
 	RemoveWorker(ctx context.Context, id string) error
 	// Rebalance forgets which slots were given to whom, evens the shares, and tries failed moves again at once.
 	Rebalance(ctx context.Context) error

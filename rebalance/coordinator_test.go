@@ -30,7 +30,14 @@ func TestStateFollowsWorkersThatComeAndGo(t *testing.T) {
 		c.count()
 		c.ok(c.RemoveWorker(c.Context(), "c"))
 		c.expect(shareOf{"b/ü ?": 12})
-		c.ok(c.exited("c"))
+		c.count()
+		if removed := c.CurrentAssignment().Workers[1]; removed.Phase != Done {
+			c.Errorf("%+v", removed)
+		}
+		c.ok(c.AddWorker(c.Context(), "c"))
+		c.expect(shareOf{"b/ü ?": 6, "c": 6})
+		c.workers["c"].quit()
+		c.expect(shareOf{"b/ü ?": 12})
 		c.count()
 		if a := c.CurrentAssignment(); len(a.Workers) != 1 || a.Totals.Recovered != 12 || a.Trouble != "" {
 			c.Errorf("%+v", a)
@@ -116,7 +123,10 @@ func TestManagedWorkersGetSlotsOnceReady(t *testing.T) {
 		a.Leaving = true
 		c.ok(c.Follow(c.Context(), []Member{a, {ID: "b", Index: 5}}))
 		c.expect(shareOf{"b": 12})
-		c.ok(c.exited("a"))
+		c.count()
+		a.Leaving = false // The drain is called off.
+		c.ok(c.Follow(c.Context(), []Member{a, {ID: "b", Index: 5}}))
+		c.expect(shareOf{"a": 6, "b": 6})
 		c.count()
 	})
 }

@@ -200,3 +200,16 @@ func TestOnlyTheStandardLibraryIsLinked(t *testing.T) {
 		}
 	}
 }
+
+func TestALateFirstReportDoesNotReviveOldState(t *testing.T) {
+	withTwoWorkers(t, func(c *cluster, _ *faultyStorage) {
+		b := c.workers["b"]
+		b.cutOff.Store(true)
+		c.pass(40 * time.Second)
+		c.request(post("/b", `{"state":"idle","session":%q}`, b.holder.session))
+		stale := c.request(post("/b", `{"state":"busy","session":%q,"epoch":%d}`, b.holder.session, b.holder.told.Epoch))
+		if !strings.Contains(stale.Body.String(), "stale_epoch") {
+			c.Error(stale.Body)
+		}
+	})
+}

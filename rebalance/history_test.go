@@ -160,7 +160,10 @@ func (s *simulation) calmDown() {
 	s.round()
 	s.machine.rebalance(s.now)
 	for range 400 {
-		if !slices.ContainsFunc(s.workers, func(w *simWorker) bool { return !w.dead && !w.leaving }) {
+		for _, w := range s.workers {
+			w.leaving = w.leaving || w.holder.finished() // The platform stops those that are done.
+		}
+		if !slices.ContainsFunc(s.workers, func(w *simWorker) bool { return !w.dead && !w.leaving && !w.holder.told.Drain }) {
 			s.startWorker()
 		}
 		s.round()

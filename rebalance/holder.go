@@ -62,7 +62,9 @@ func (h *holder) restart(session string) {
 // report says what the coordinator has not yet acted on.
 func (h *holder) report() report {
 	r := report{State: stateIdle, Session: h.session, Epoch: h.told.Epoch}
-	if len(h.held) > 0 {
+	if h.finished() {
+		r.State = stateDone
+	} else if len(h.held) > 0 {
 		r.State = stateBusy
 	}
 	for _, o := range slices.Concat(h.told.Export, h.told.Import) {

@@ -150,9 +150,12 @@ func (m *machine) assignment() Assignment {
 	}
 	for _, w := range m.members {
 		status := WorkerStatus{ID: w.ID, ShardID: w.shard, Phase: Waiting, Slots: w.owned}
-		if w.leaving() {
+		switch {
+		case w.leaving() && (w.released || w.owned == 0):
+			status.Phase = Done
+		case w.leaving():
 			status.Phase = Leaving
-		} else if w.rank != nobody {
+		case w.rank != nobody:
 			status.Phase = Active
 		}
 		a.Workers = append(a.Workers, status)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"time"
+	"unicode/utf8"
 )
 
 // member is a worker that holds a lease, or that an operator has added. The exported fields are stored.
@@ -52,8 +53,8 @@ func (m *machine) enrol(id string, index int) (*member, error) {
 	if w := m.byID[id]; w != nil {
 		return w, nil
 	}
-	if id == "" || len(id) > maxIDLength {
-		return nil, fmt.Errorf("%w: a worker's id must be 1 to %d bytes", ErrInvalid, maxIDLength)
+	if id == "" || len(id) > maxIDLength || !utf8.ValidString(id) {
+		return nil, fmt.Errorf("%w: a worker's id must be 1 to %d bytes of UTF-8", ErrInvalid, maxIDLength)
 	}
 	if len(m.members) >= maxWorkers {
 		return nil, fmt.Errorf("%w: there are %d workers already, which is the limit", ErrInvalid, maxWorkers)
@@ -102,8 +103,11 @@ func (m *machine) follow(workers []Member, now time.Time) {
 	for _, listed := range workers {
 		m.roster[listed.ID] = listed
 	}
-	for _, w := range m.members {
+	for _, w := range slices.Clone(m.members) {
 		m.applyRoster(w)
+		if _, listed := m.roster[w.ID]; !listed && !w.Added && w.Session == "" {
+			m.endSession(w)
+		}
 	}
 	if m.replan {
 		m.advance(now)
@@ -112,6 +116,14 @@ func (m *machine) follow(workers []Member, now time.Time) {
 
 func (m *machine) applyRoster(w *member) {
 	listed, found := m.roster[w.ID]
+	// One who needs no operator to let it in is forgotten when it goes.
+	if w.Added && (found || !m.options.Managed && w.Session != "") {
+		w.Added = false
+		m.changedStanding(w)
+	}
+	if m.roster == nil {
+		return
+	}
 	// A worker that was ready keeps its slots through a failed probe: its lease tells whether it lives.
 	ready := found && (listed.Ready || w.Ready)
 	index, draining := w.Index, w.Draining

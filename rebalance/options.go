@@ -32,7 +32,7 @@ type Options struct {
 	Lease time.Duration
 	// MoveTimeout is when a move is given up, to be tried again later: 60s.
 	MoveTimeout time.Duration
-	// DrainTimeout is when a worker that leaves is told to stop, with slots or without: 60s.
+	// DrainTimeout is when a worker that leaves may stop, with slots or without: 60s.
 	DrainTimeout time.Duration
 	// MaxMoves is how many slots may be paused at once: 16.
 	MaxMoves int

@@ -106,16 +106,21 @@ func Plan(from, to Assignment) ([]Move, error) {
 			return nil, fmt.Errorf("%w: modulo takes up to %d shards, not %d", ErrInvalid, MaxModuloShards, max(n, m))
 		}
 	}
-	owner := func(a Assignment, slot int) string {
+	owner := func(a *Assignment, slot int) string {
 		if len(a.Owners) == 0 {
 			return ""
 		}
 		return a.Owners[slot%len(a.Owners)]
 	}
-	var moves []Move
-	of := lcm(max(n, 1), max(m, 1))
+	of, count := lcm(max(n, 1), max(m, 1)), 0
 	for slot := range of {
-		if old, next := owner(from, slot), owner(to, slot); old != next {
+		if owner(&from, slot) != owner(&to, slot) {
+			count++
+		}
+	}
+	moves := make([]Move, 0, count)
+	for slot := range of {
+		if old, next := owner(&from, slot), owner(&to, slot); old != next {
 			moves = append(moves, Move{Slot: slot, Of: of, From: old, To: next})
 		}
 	}

@@ -18,7 +18,7 @@ func (m *machine) report(id string, r report, now time.Time) ([]failure, error) 
 	}()
 
 	w, err := m.session(id, r)
-	if r.State == stateDone {
+	if r.last() {
 		if err == nil { // Otherwise it is a repeat, or there was never a lease.
 			m.endSession(w)
 		}
@@ -97,7 +97,7 @@ func (m *machine) takeOutcomes(w *member, r report, now time.Time) (refused []fa
 // hasNews says that the reply to a report should not wait.
 func (m *machine) hasNews(id string, r report) bool {
 	w := m.byID[id]
-	return w == nil || w.changed > r.Epoch || r.State == stateDone
+	return w == nil || w.changed > r.Epoch || r.last()
 }
 
 // reply answers a report that has been taken.
@@ -106,7 +106,7 @@ func (m *machine) reply(id string, r report) (reply, error) {
 		Known: true, Epoch: m.epoch, ShardID: nobody, TotalShards: m.shards, TotalSlots: len(m.slots),
 		MaxStateBytes: m.options.MaxStateBytes, Slots: []order{}, Export: []order{}, Import: []order{},
 	}
-	if r.State == stateDone {
+	if r.last() {
 		answer.Drain = true
 		return answer, nil
 	}

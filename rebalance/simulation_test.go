@@ -91,9 +91,8 @@ func (s *simulation) whenAwake(w *simWorker, hear func()) {
 
 func (s *simulation) report(w *simWorker) {
 	said, sent := w.holder.report(), s.clock(w)
-	if said.Leaving = w.leaving; w.holder.finished() {
-		said.State, w.dead = stateDone, true
-	}
+	said.Leaving = w.leaving
+	w.dead = said.last()
 	s.call(w, func() func() {
 		var answer reply
 		_, err := s.machine.report(w.id, said, s.now)

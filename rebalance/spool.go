@@ -31,7 +31,7 @@ func newSpool(dir string, limit int64) *spool {
 }
 
 func tooLarge(limit int64) error {
-	return fmt.Errorf("%w: the limit is %d bytes (max_state_bytes)", errTooLarge, limit)
+	return fmt.Errorf("%w: the limit is %d bytes", errTooLarge, limit)
 }
 
 func (s *spool) Write(data []byte) (int, error) {

@@ -38,6 +38,9 @@ func (r report) validate() error {
 	return nil
 }
 
+// last says that the worker has stopped for good, and gives its lease back.
+func (r report) last() bool { return r.State == stateDone && r.Leaving }
+
 // order names a slot, with the epoch of its ownership or of its move.
 type order struct {
 	Slot  int    `json:"slot"`
@@ -57,7 +60,7 @@ type failure struct {
 type reply struct {
 	Drain bool `json:"drain"`
 	Known bool `json:"known"`
-	// Release tells a worker that drains to stop without handing over the rest.
+	// Release tells a worker that drains that it may stop without handing over the rest.
 	Release bool   `json:"release"`
 	Epoch   uint64 `json:"epoch"`
 	// LeaseMillis counts from when the report was sent.

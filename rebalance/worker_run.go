@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 )
 
@@ -20,9 +21,9 @@ var errNotSharded = errors.New("the pool has no shards: key in the controller's 
 
 // Run keeps the lease and carries out moves. Call it once.
 //
-// When ctx ends, as on SIGTERM, or the coordinator removes the worker, Run hands the slots
-// over, and returns nil: the process should then exit. It returns an error if it left slots
-// that another worker should have had, or if its first report is refused for good.
+// When ctx ends, as on SIGTERM, Run hands the slots over and returns nil: the process should
+// then exit. It returns an error if it left slots that another worker should have had, or if
+// its first report is refused for good. A worker that is drained or removed runs on with no slots.
 // While the coordinator cannot be reached, Run keeps trying, and work pauses once the lease ends.
 func (w *Worker) Run(ctx context.Context) error {
 	defer w.stop()
@@ -33,7 +34,7 @@ func (w *Worker) Run(ctx context.Context) error {
 		joined = joined || err == nil
 
 		w.mu.Lock()
-		told, finished, leased := w.holder.told, w.holder.finished(), w.holder.leased(time.Now())
+		told, finished, leased := w.holder.told, leaving && w.holder.finished(), w.holder.leased(time.Now())
 		w.mu.Unlock()
 		left := len(told.Slots) + len(told.Export)
 		switch {
@@ -63,8 +64,8 @@ func (w *Worker) Run(ctx context.Context) error {
 
 func hopeless(err error) bool {
 	refused, _ := errors.AsType[*refusal](err)
-	return errors.Is(err, errNotSharded) || errors.Is(err, ErrInvalid) ||
-		(refused != nil && (refused.status == http.StatusUnauthorized || refused.status == http.StatusForbidden))
+	return errors.Is(err, errNotSharded) ||
+		refused != nil && slices.Contains([]int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden}, refused.status)
 }
 
 // exchange sends one report and takes its reply. A report that says nothing new
@@ -78,6 +79,9 @@ func (w *Worker) exchange(life context.Context, leaving bool) error {
 	said, told := w.holder.report(), w.holder.told
 	w.mu.Unlock()
 	said.ShardID, said.Leaving = w.shardID, leaving
+	if said.last() {
+		return nil // stop sends that one, once all work has ended.
+	}
 
 	timeout := firstTimeout
 	if told.LeaseMillis > 0 {
@@ -127,7 +131,7 @@ func (w *Worker) dropAll(session string) {
 // stop ends all work, and only then gives the lease back, which spares the slots the wait for its end.
 func (w *Worker) stop() {
 	w.mu.Lock()
-	last := report{State: stateDone, Session: w.holder.session, Epoch: w.holder.told.Epoch}
+	last := report{State: stateDone, Leaving: true, Session: w.holder.session, Epoch: w.holder.told.Epoch}
 	w.mu.Unlock()
 	w.dropAll("")
 	for {

@@ -287,3 +287,15 @@ func TestWatchEndsOnTheLatestAssignment(t *testing.T) {
 		}
 	})
 }
+
+func TestADeadWorkerDoesNotHoldUpAnothersHandOver(t *testing.T) {
+	eachCoordinator(t, Options{Slots: 12, MaxMoves: 4}, func(c *cluster) {
+		c.start("a", "b", "c")
+		c.expect(shareOf{"a": 4, "b": 4, "c": 4})
+		c.workers["a"].cutOff.Store(true)
+		c.ok(c.RemoveWorker(c.Context(), "a"))
+		c.workers["b"].quit()
+		c.pass(time.Second)
+		c.ok(c.exited("b"))
+	})
+}

@@ -94,7 +94,9 @@ func (s *simulation) save() {
 	if s.machine == nil || s.chance(10) {
 		return
 	}
-	s.disk = must(s.machine.encode())
+	if s.machine.epoch > s.saved {
+		s.disk, s.saved = must(s.machine.encode()), s.machine.epoch
+	}
 	for _, reply := range s.unsaved {
 		reply()
 	}

@@ -23,12 +23,12 @@ type move struct {
 }
 
 func (m *machine) startMoves(now time.Time) {
-	paused, recovering := 0, map[*member]int{}
+	paused, draining, recovering := 0, map[*member]int{}, map[*member]int{}
 	for _, v := range m.moves {
-		if v.from != nil {
-			paused++
-		} else {
+		if v.from == nil {
 			recovering[v.to]++
+		} else if paused++; v.step == Drain {
+			draining[v.from]++
 		}
 	}
 	for i := range m.slots {
@@ -42,8 +42,11 @@ func (m *machine) startMoves(now time.Time) {
 			continue
 		case now.Before(s.retryAt), m.silent(s.target, now), m.silent(s.owner, now):
 			continue
+		case s.owner != nil && 2*draining[s.owner] >= m.options.MaxMoves:
+			continue // It may have just died, and must not hold up everybody else's moves.
 		case s.owner != nil:
 			paused++
+			draining[s.owner]++
 		case recovering[s.target] < recoveriesEach:
 			recovering[s.target]++
 			step = Import
@@ -170,6 +173,8 @@ func (m *machine) giveUpStuckMoves(now time.Time) {
 		switch {
 		case m.silent(v.to, now):
 			m.fail(v, "that worker has stopped reporting", now)
+		case m.silent(v.from, now) && v.step != Import:
+			m.cancel(v)
 		case now.Sub(v.started) > m.options.MoveTimeout:
 			m.fail(v, fmt.Sprintf("its %s step was not done within the move_timeout of %s", v.step, m.options.MoveTimeout), now)
 		}

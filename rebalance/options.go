@@ -87,7 +87,7 @@ func (o Options) longestWait() time.Duration { return o.Lease / 10 }
 func (o Options) proofLasts() time.Duration { return o.Lease / 8 }
 
 // silence is how long without a report makes a worker unfit to move a slot with.
-func (o Options) silence() time.Duration { return o.Lease / 2 }
+func (o Options) silence() time.Duration { return o.Lease / 3 }
 
 // heirWait is how long the last worker waits for another to turn up.
 func (o Options) heirWait() time.Duration { return min(o.Lease/2, o.DrainTimeout) }

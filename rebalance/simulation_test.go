@@ -26,6 +26,7 @@ type simulation struct {
 
 	machine *machine // nil while the coordinator is down
 	disk    []byte
+	saved   uint64 // the epoch on disk
 	spools  map[order]map[int]int
 	unsaved []func() // replies that wait for the next save
 	network []func()

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/streamweave/autoscaler/internal/capset"
 	"github.com/streamweave/autoscaler/internal/reconcile"
 	"github.com/streamweave/autoscaler/internal/store"
 	"github.com/streamweave/autoscaler/providers"
@@ -62,10 +63,6 @@ type Fleet struct {
 	wake    chan struct{}
 	order   atomic.Pointer[order]
 	view    atomic.Pointer[View]
-	// adoptionsShown is the highest count that View has returned. A goal that was
-	// decided from an earlier view must not stop the workers that were adopted since.
-	adoptionsShown atomic.Int64
-	callTimeout    time.Duration
 
 	mu       sync.Mutex
 	machine  *reconcile.Machine
@@ -76,10 +73,13 @@ type Fleet struct {
 	keeper   keeper
 }
 
-// order is a goal, with the adoptions that its sender could know of.
+// order is a goal, with the number of adoptions that it takes into account.
 type order struct {
 	goal      Goal
 	adoptions int
+	// published is the number of adoptions when the goal came. A goal may have been
+	// decided just before an adoption, so one that is too small for it counts only when repeated.
+	published int
 }
 
 // New loads the pool's stored state. It opens no provider: Run does.
@@ -93,7 +93,7 @@ func New(options Options) (*Fleet, error) {
 	if options.Log == nil {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
-	f := &Fleet{options: options, links: map[string]*link{}, wake: make(chan struct{}, 1), callTimeout: callTimeout}
+	f := &Fleet{options: options, links: map[string]*link{}, wake: make(chan struct{}, 1)}
 	f.keeper = keeper{key: store.PoolKey(options.Pool, "fleet"), turn: make(chan struct{}, 1)}
 	var record reconcile.Record
 	if err := store.GetJSON(options.Store, f.keeper.key, &record); err != nil {
@@ -118,7 +118,13 @@ func New(options Options) (*Fleet, error) {
 // Want sets the goal, and never blocks.
 func (f *Fleet) Want(goal Goal) {
 	goal.BySet = maps.Clone(goal.BySet)
-	next := &order{goal: goal, adoptions: int(f.adoptionsShown.Load())}
+	view := f.view.Load()
+	next := &order{goal: goal, published: view.Adoptions}
+	if capset.Total(goal.BySet) >= view.Workers.Ready+view.Workers.Pending {
+		next.adoptions = view.Adoptions
+	} else if last := f.order.Load(); last != nil {
+		next.adoptions = last.published
+	}
 	// Most ticks repeat the goal, and those should cost nothing.
 	if last := f.order.Swap(next); last == nil || last.adoptions != next.adoptions ||
 		last.goal.Passive != goal.Passive || !maps.Equal(last.goal.BySet, goal.BySet) {
@@ -127,15 +133,7 @@ func (f *Fleet) Want(goal Goal) {
 }
 
 // View returns the latest snapshot.
-func (f *Fleet) View() View {
-	view := f.view.Load()
-	for {
-		shown := f.adoptionsShown.Load()
-		if shown >= int64(view.Adoptions) || f.adoptionsShown.CompareAndSwap(shown, int64(view.Adoptions)) {
-			return *view
-		}
-	}
-}
+func (f *Fleet) View() View { return *f.view.Load() }
 
 // Wake has the fleet think again, as when Holds has changed. It never blocks.
 func (f *Fleet) Wake() {
@@ -167,6 +165,7 @@ func (f *Fleet) Run(ctx context.Context) {
 		}
 	}
 	f.mu.Lock()
+	f.putRecord()
 	f.stopped = true
 	f.wakePolls()
 	f.mu.Unlock()

@@ -34,14 +34,13 @@ type finished struct {
 // perform makes a call, and hands its result to the next step.
 func (f *Fleet) perform(ctx context.Context, call reconcile.Call) {
 	var result reconcile.Result
-	limit := f.callTimeout
+	limit := callTimeout
 	if call.Kind == reconcile.ScaleTo {
 		limit *= 4
 		result.Err = f.storeBefore(ctx, call.Target)
 	}
 	if result.Err == nil {
-		link := f.links[call.Tier]
-		result = f.guarded(ctx, link, limit, func(ctx context.Context) reconcile.Result { return f.invoke(ctx, link, call) })
+		result = f.callInTime(ctx, call, limit)
 	}
 	f.mu.Lock()
 	f.results = append(f.results, finished{call, result})
@@ -49,13 +48,14 @@ func (f *Fleet) perform(ctx context.Context, call reconcile.Call) {
 	f.Wake()
 }
 
-// guarded runs a provider's code in its turn, and returns in time even if that code hangs or panics.
-func (f *Fleet) guarded(ctx context.Context, link *link, limit time.Duration, run func(context.Context) reconcile.Result) reconcile.Result {
+// callInTime makes a call in its turn, and returns within the limit even if the provider does not.
+func (f *Fleet) callInTime(ctx context.Context, call reconcile.Call, limit time.Duration) reconcile.Result {
 	if err := ctx.Err(); err != nil {
 		return reconcile.Result{Err: err}
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
+	link := f.links[call.Tier]
 	select {
 	case link.turn <- struct{}{}:
 	case <-ctx.Done():
@@ -63,14 +63,8 @@ func (f *Fleet) guarded(ctx context.Context, link *link, limit time.Duration, ru
 	}
 	results := make(chan reconcile.Result, 1)
 	go func() {
-		defer func() {
-			if cause := recover(); cause != nil {
-				f.options.Log.Error("provider panicked", "provider", link.id, "panic", cause, "stack", string(debug.Stack()))
-				results <- reconcile.Result{Err: fmt.Errorf("the provider panicked: %v", cause)}
-			}
-			<-link.turn
-		}()
-		results <- run(ctx)
+		defer func() { <-link.turn }()
+		results <- f.recovered(link, func() reconcile.Result { return f.invoke(ctx, link, call) })
 	}()
 	select {
 	case result := <-results:
@@ -78,6 +72,17 @@ func (f *Fleet) guarded(ctx context.Context, link *link, limit time.Duration, ru
 	case <-ctx.Done():
 		return reconcile.Result{Err: fmt.Errorf("no answer within %v: %w", limit, ctx.Err())}
 	}
+}
+
+// recovered turns a provider's panic into its error.
+func (f *Fleet) recovered(link *link, run func() reconcile.Result) (result reconcile.Result) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			f.options.Log.Error("provider panicked", "provider", link.id, "panic", cause, "stack", string(debug.Stack()))
+			result = reconcile.Result{Err: fmt.Errorf("the provider panicked: %v", cause)}
+		}
+	}()
+	return run()
 }
 
 func (f *Fleet) invoke(ctx context.Context, link *link, call reconcile.Call) (result reconcile.Result) {
@@ -104,14 +109,21 @@ func (f *Fleet) invoke(ctx context.Context, link *link, call reconcile.Call) (re
 	return result
 }
 
+// close closes a provider once its last call has returned. If that takes long, it happens in the background.
 func (f *Fleet) close(link *link) {
-	result := f.guarded(context.Background(), link, min(closeTimeout, f.callTimeout), func(context.Context) reconcile.Result {
-		if link.provider == nil {
-			return reconcile.Result{}
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		if link.turn <- struct{}{}; link.provider == nil {
+			return
 		}
-		return reconcile.Result{Err: link.provider.Close()}
-	})
-	if result.Err != nil {
-		f.options.Log.Warn("cannot close provider", "provider", link.id, "detail", result.Err)
+		result := f.recovered(link, func() reconcile.Result { return reconcile.Result{Err: link.provider.Close()} })
+		if result.Err != nil {
+			f.options.Log.Warn("cannot close provider", "provider", link.id, "detail", result.Err)
+		}
+	}()
+	select {
+	case <-closed:
+	case <-time.After(closeTimeout):
 	}
 }

@@ -16,6 +16,9 @@ var (
 	ErrCannotEvict   = reconcile.ErrCannotEvict
 )
 
+// errStopped refuses a report that the fleet's successor would not know of.
+var errStopped = errors.New("the pool is stopping or being reloaded: report again")
+
 // lazyStepDelay gathers changes between busy and idle, which may come with every item, into one step.
 const lazyStepDelay = 200 * time.Millisecond
 
@@ -45,9 +48,14 @@ func (f *Fleet) Report(ctx context.Context, workerID, state string, wait time.Du
 	before = f.machine.Revision()
 	reply = f.machine.Tell(workerID)
 	revision := f.machine.Revision()
+	mustStore := (first || revision != before) && !f.options.ReadOnly
+	lost := f.stopped && revision > f.keeper.put && !f.options.ReadOnly
 	f.mu.Unlock()
 
-	if (first || revision != before) && !f.options.ReadOnly {
+	if lost {
+		return Reply{}, errStopped
+	}
+	if mustStore {
 		// The worker is answered all the same: nothing is stopped while the store fails.
 		if err := f.flush(ctx, revision); err != nil && ctx.Err() == nil {
 			f.options.Log.Warn("cannot store a worker's report", "worker", workerID, "detail", err)

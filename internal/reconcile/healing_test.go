@@ -59,6 +59,11 @@ func TestHealing(t *testing.T) {
 			{wait: 5*minute - second},
 			{wait: 5*minute + second, writes: "a=1 a=1"},
 		}},
+		{name: "a tier that is full replaces a lost worker without waiting for its back-off", rows: []row{
+			{do: want(2), wait: second, writes: "a=2"},
+			{do: all(fail("a", full), want(3)), wait: 130 * second, writes: "a=3 a=3 a=3 a=3", check: shows("ShortCause:at_capacity")},
+			{do: all(fail("a", sound), lose("a2")), writes: "a=2"},
+		}},
 		{name: "early deaths are counted even if the platform does not count them", rows: []row{
 			{do: want(1), wait: 2 * second, writes: "a=1"},
 			{do: lose("a1"), wait: 2 * second, writes: "a=1"},
@@ -98,6 +103,13 @@ func TestHealing(t *testing.T) {
 			{do: fail("a", sound), wait: minute, pool: "a:3 b:1", check: shows("Adoptions:0")},
 		}},
 	})
+}
+
+func TestAProviderThatLeftWithWorkersIsReported(t *testing.T) {
+	record := Record{Asked: map[string]map[string]int{"old": {"": 2}}}
+	if notes := New(Settings{}, record, epoch).Step(epoch).Notes; len(notes) != 1 || notes[0].Tier != "old" {
+		t.Errorf("notes %+v", notes)
+	}
 }
 
 func running(ids ...string) func(*platform) {

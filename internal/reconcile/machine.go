@@ -187,6 +187,13 @@ func (m *Machine) applyReports() {
 		}
 		m.config.Tiers = slices.Insert(m.config.Tiers, at, t.Tier)
 	}
+	// A pool with no max of its own has its caps added up, if every tier has one.
+	if m.config.SoftMax && !slices.ContainsFunc(m.config.Tiers, func(t scaler.Tier) bool { return t.Max >= scaler.MaxWorkers }) {
+		m.config.Max, m.config.SoftMax = 0, false
+		for _, t := range m.config.Tiers {
+			m.config.Max += t.Max
+		}
+	}
 	m.tiers = m.tiers[:0]
 	for _, next := range m.config.FillOrder() {
 		m.tiers = append(m.tiers, m.byID[next.ID])

@@ -74,7 +74,14 @@ func (m *Machine) merge(t *tier, found []providers.Worker) (lostYoung bool) {
 		if w.recorded() {
 			m.revision++
 		}
-		lostYoung = lostYoung || w.young && w.live() && !w.draining()
+		if !w.live() || w.draining() {
+			continue
+		}
+		lostYoung = lostYoung || w.young
+		// A worker that had lived leaves a place that is known to work, so it is worth a probe at once.
+		if t.short != nil && w.ready() && !w.young {
+			t.short.probeAt = m.now
+		}
 	}
 	// A made-up id that gave way to a real one is no loss, and leaves the size as it was.
 	lostYoung = lostYoung && !t.report.SelfHealing && t.size() < sizeBefore && (t.write == nil || t.write.grows())
@@ -94,7 +101,7 @@ func (m *Machine) examine(t *tier, crashed bool) {
 		return !moment.After(m.now)
 	}
 	for _, w := range t.workers {
-		w.stuck = ""
+		w.stuck = reason{}
 		w.crashing = w.Phase == providers.Pending && t.report.SelfHealing && t.crashes() && (w.crashing || crashed)
 		switch {
 		case w.ready():
@@ -103,11 +110,11 @@ func (m *Machine) examine(t *tier, crashed bool) {
 			}
 		case !w.live():
 		case w.Stuck != "":
-			w.stuck = "a worker cannot start: " + w.Stuck
+			w.stuck = reason{cannotStart, "a worker cannot start: " + w.Stuck}
 		case w.crashing:
 			w.stuck = t.crashReason()
 		case lookBy(w.since.Add(m.settings.StartTimeout)):
-			w.stuck = fmt.Sprintf("a worker has been pending for more than start_timeout (%v)", m.settings.StartTimeout)
+			w.stuck = reason{startTimeout, fmt.Sprintf("a worker has been pending for more than start_timeout (%v)", m.settings.StartTimeout)}
 		}
 	}
 }

@@ -43,6 +43,10 @@ func TestPlacement(t *testing.T) {
 		{name: "a default max does not cut a larger goal", max: 2, settings: func(s *Settings) { s.Config.SoftMax = true }, rows: []row{
 			{do: want(5), writes: "a=5"},
 		}},
+		{name: "a default max gives way to the reported caps", max: 2, settings: func(s *Settings) { s.Config.SoftMax = true },
+			platforms: []*platform{tierOf("a", grouped(2, true), func(p *platform) { p.report.Cap = new(8) })}, rows: []row{
+				{do: want(5), writes: "a=6"},
+			}},
 		{name: "sets go where they can run, and one that cannot starves nothing", settings: bySets,
 			platforms: []*platform{tierOf("a"), tierOf("b", able("gpu"))}, rows: []row{
 				{do: wantSets(counts{"": 2, "gpu": 1, "tpu": 3}), wait: minute, writes: "a=2 b=1", check: shows("BySet:map[:2 gpu:1]")},
@@ -69,7 +73,7 @@ func TestSpillOver(t *testing.T) {
 		}},
 		{name: "three failed calls", platforms: []*platform{tierOf("a", faulty(failing)), tierOf("b")}, rows: []row{
 			{do: want(2), wait: 29 * second, writes: "a=2 a=2", pool: "a:0 b:0"},
-			{wait: second, writes: "a=2 b=2", check: shows("Short:calls keep failing: broken")},
+			{wait: second, writes: "a=2 b=2", check: shows("Short:calls keep failing: broken ShortCause:failed_calls")},
 		}},
 		{name: "a tier that never answered is never written to", platforms: []*platform{tierOf("a", faulty(unreachable)), tierOf("b")}, rows: []row{
 			{do: want(2), wait: 10 * minute, writes: "b=2", pool: "a:0! b:2"},
@@ -82,7 +86,7 @@ func TestSpillOver(t *testing.T) {
 		}},
 		{name: "pending past start_timeout", max: 2, platforms: []*platform{tierOf("a", faulty(hanging)), tierOf("b")}, rows: []row{
 			{do: want(2), wait: 5*minute - second, writes: "a=2"},
-			{wait: second, writes: "a=0-a2-a1 b=2", check: shows("more than start_timeout (5m0s)")},
+			{wait: second, writes: "a=0-a2-a1 b=2", check: shows("more than start_timeout (5m0s) ShortCause:start_timeout")},
 		}},
 		{name: "not now past start_timeout", settings: func(s *Settings) { s.StartTimeout = 20 * second },
 			platforms: []*platform{tierOf("a", faulty(deploying)), tierOf("b")}, rows: []row{

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"log/slog"
 	"maps"
 	"slices"
 	"time"
@@ -81,6 +82,11 @@ func (m *Machine) noteFootprint(t *tier, before counts) {
 func (m *Machine) restore(record Record) {
 	for _, t := range m.tiers {
 		t.claimed, t.uniform = maps.Clone(record.Asked[t.ID]), slices.Contains(record.Uniform, t.ID)
+	}
+	for _, id := range slices.Sorted(maps.Keys(record.Asked)) {
+		if m.byID[id] == nil {
+			m.note(Note{Level: slog.LevelWarn, Tier: id, Message: "a provider that had workers is no longer configured: stop them, or list it again"})
+		}
 	}
 	for _, id := range record.Spoken {
 		m.strangers[id] = &voice{spoke: true, heardAt: m.now}

@@ -85,7 +85,7 @@ func (m *Machine) writeFailed(t *tier, write *write, err error) {
 	t.growAfter = m.now.Add(m.settings.Interval)
 	wasShort := t.short != nil
 	if errors.Is(err, providers.ErrAtCapacity) {
-		m.markShort(t, t.writeError, m.settings.Interval)
+		m.markShort(t, reason{atCapacity, t.writeError}, m.settings.Interval)
 	} else {
 		m.judgeCalls(t, t.writeError)
 	}
@@ -122,7 +122,8 @@ func (m *Machine) postponed(t *tier, err error, ofLook bool) bool {
 		if t.short != nil && !ofLook {
 			m.backOff(t)
 		}
-		m.markShort(t, fmt.Sprintf("not now for more than start_timeout (%v): %s", m.settings.StartTimeout, n.reason), m.settings.Interval)
+		text := fmt.Sprintf("not now for more than start_timeout (%v): %s", m.settings.StartTimeout, n.reason)
+		m.markShort(t, reason{notNowLasts, text}, m.settings.Interval)
 	}
 	if n.until = m.now.Add(wait); t.stale {
 		n.hasten()

@@ -18,9 +18,22 @@ const (
 	longestTrial      = 10 * time.Second
 )
 
+// The causes of a shortage.
+const (
+	atCapacity   = "at_capacity"
+	failedCalls  = "failed_calls"
+	failedStarts = "failed_starts"
+	cannotStart  = "cannot_start"
+	startTimeout = "start_timeout"
+	notNowLasts  = "not_now"
+)
+
+// reason says why a tier is short: as one of the causes, and in a sentence.
+type reason struct{ cause, text string }
+
 // shortage is the state of a tier that cannot deliver its share.
 type shortage struct {
-	why string
+	why reason
 	// keeps is what the tier is counted on for. Workers beyond it are on trial.
 	keeps counts
 	// unsettled says that keeps predates a write of which a part may have been done.
@@ -36,18 +49,18 @@ func (m *Machine) trialPeriod() time.Duration { return min(m.settings.Interval, 
 func (t *tier) failedStarts() int { return max(t.report.FailedStarts, t.lostYoung) }
 func (t *tier) crashes() bool     { return t.failedStarts() >= strikes }
 
-func (t *tier) crashReason() string {
-	return fmt.Sprintf("%d workers in a row died as they started", t.failedStarts())
+func (t *tier) crashReason() reason {
+	return reason{failedStarts, fmt.Sprintf("%d workers in a row died as they started", t.failedStarts())}
 }
 
 // markShort stops counting on a tier for more than it has.
-func (m *Machine) markShort(t *tier, why string, backOff time.Duration) {
+func (m *Machine) markShort(t *tier, why reason, backOff time.Duration) {
 	if t.short != nil {
 		t.short.why = why
 		return
 	}
 	t.short = &shortage{why: why, keeps: t.count((*worker).healthy), backOff: backOff, probeAt: m.now.Add(backOff)}
-	m.note(Note{Level: slog.LevelWarn, Message: "provider is short", Tier: t.ID, Detail: why})
+	m.note(Note{Level: slog.LevelWarn, Message: "provider is short", Tier: t.ID, Detail: why.text})
 }
 
 func (m *Machine) markRecovered(t *tier) {
@@ -63,7 +76,7 @@ func (m *Machine) backOff(t *tier) {
 
 func (m *Machine) judgeCalls(t *tier, lastError string) {
 	if t.failedLooks+t.failedWrites >= strikes {
-		m.markShort(t, "calls keep failing: "+lastError, m.settings.Interval)
+		m.markShort(t, reason{failedCalls, "calls keep failing: " + lastError}, m.settings.Interval)
 	}
 }
 

@@ -53,7 +53,7 @@ type worker struct {
 	since time.Time // when its phase began
 	young bool      // it started under this machine's eyes, and has not lived yet
 	// stuck says why this pending worker is not waited for, or is empty.
-	stuck string
+	stuck reason
 	// crashing marks a pending worker that its platform restarts in vain.
 	crashing bool
 	// removing says that a call has named it, and that no look has shown the outcome.
@@ -63,7 +63,7 @@ type worker struct {
 
 func (w *worker) live() bool    { return w.Phase != providers.Stopping }
 func (w *worker) ready() bool   { return w.Phase == providers.Ready }
-func (w *worker) isStuck() bool { return w.stuck != "" }
+func (w *worker) isStuck() bool { return w.stuck.cause != "" }
 func (w *worker) healthy() bool { return w.live() && !w.isStuck() }
 func (w *worker) starting() bool {
 	return w.Phase == providers.Pending && !w.isStuck()

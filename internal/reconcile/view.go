@@ -48,6 +48,8 @@ type ProviderStatus struct {
 	Cap *int `json:"cap"`
 	// Short says why the tier cannot deliver its share, or is empty.
 	Short string `json:"short,omitempty"`
+	// ShortCause is Short as one of a few fixed words, fit for a metric's label.
+	ShortCause string `json:"short_cause,omitempty"`
 	// RetryAt is when a tier that is short, failing or postponed is tried next.
 	RetryAt time.Time `json:"retry_at,omitzero"`
 	Error   string    `json:"error,omitempty"`
@@ -140,7 +142,7 @@ func (m *Machine) status(t *tier) ProviderStatus {
 		waits = append(waits, t.growAfter, t.removeAfter)
 	}
 	if t.short != nil {
-		status.Short, waits = t.short.why, append(waits, t.short.probeAt)
+		status.Short, status.ShortCause, waits = t.short.why.text, t.short.why.cause, append(waits, t.short.probeAt)
 	}
 	if t.lookError != "" {
 		waits = []time.Time{t.lookAt}

@@ -28,6 +28,10 @@ func (c *Cloud) forward(operation string, request Object) (answer Object) {
 	if strings.Contains(operation, "ScalableTarget") {
 		service, target = "application-autoscaling", "AnyScaleFrontendService."
 	}
+	// Fargate needs memory only for the whole task, but moto fails to run a container that has none of its own.
+	for _, container := range objects(request["containerDefinitions"]) {
+		container["memoryReservation"] = 1
+	}
 	body, _ := json.Marshal(request)
 	reply := c.send(service, "/", body, http.Header{"X-Amz-Target": {target + operation}, "Content-Type": {"application/x-amz-json-1.1"}})
 	if err := json.Unmarshal(reply.Body.Bytes(), &answer); err != nil {

@@ -5,9 +5,11 @@ package ecstest
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -105,6 +107,13 @@ func (c *Cloud) Requests(operation string) []Object {
 	return c.requests[operation]
 }
 
+// Operations returns the sorted names of all that has been called.
+func (c *Cloud) Operations() []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Sorted(maps.Keys(c.requests))
+}
+
 // Do makes a call of the test's own, past the front.
 func (c *Cloud) Do(operation string, request Object) Object {
 	c.mu.Lock()
@@ -115,9 +124,7 @@ func (c *Cloud) Do(operation string, request Object) Object {
 // MakeCluster makes the cluster, and a task definition whose container "worker" has any extra fields.
 func (c *Cloud) MakeCluster(extra Object) {
 	container := Object{"name": "worker", "image": "worker:1", "essential": true}
-	for name, value := range extra {
-		container[name] = value
-	}
+	maps.Copy(container, extra)
 	c.Do("CreateCluster", Object{"clusterName": c.Name})
 	c.Do("RegisterTaskDefinition", Object{
 		"family": c.Name, "networkMode": "awsvpc", "cpu": "256", "memory": "512",

@@ -40,6 +40,7 @@ func New(backend Backend, access *Access, metrics http.Handler) *Server {
 	s.handlePool("POST /v1/pools/{pool}/signals", config.RightPush, postSignals)
 	s.handlePool("PUT /v1/pools/{pool}/override", config.RightOperate, putOverride)
 	s.handlePool("DELETE /v1/pools/{pool}/override", config.RightOperate, deleteOverride)
+	s.handle("GET /v1/state", config.RightOperate, s.getState)
 	s.addWorkerRoutes()
 	return s
 }
@@ -59,7 +60,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) ready(w http.ResponseWriter, _ *http.Request) {
 	if err := s.backend.Ready(); err != nil {
-		writeError(w, failf(http.StatusServiceUnavailable, "%v", err))
+		Unavailable(w, err)
 		return
 	}
 	writeText(w, "ready")
@@ -79,7 +80,7 @@ func (s *Server) handle(pattern string, right config.Right, serve handler) {
 		}
 		switch local, remote, err := s.backend.Leader(); {
 		case err != nil:
-			writeError(w, failf(http.StatusServiceUnavailable, "%v", err))
+			Unavailable(w, err)
 		case local == nil:
 			remote.ServeHTTP(w, r)
 		default:

@@ -50,6 +50,11 @@ func writeError(w http.ResponseWriter, err error) {
 	_ = json.NewEncoder(w).Encode(status.Error{Error: err.Error()})
 }
 
+// Unavailable answers a request that may succeed later.
+func Unavailable(w http.ResponseWriter, why error) {
+	writeError(w, failf(http.StatusServiceUnavailable, "%v", why))
+}
+
 func writeJSON(w http.ResponseWriter, value any) error {
 	body, err := json.Marshal(value)
 	if err != nil {

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/streamweave/autoscaler/internal/api"
 	"github.com/streamweave/autoscaler/internal/config"
 	"github.com/streamweave/autoscaler/internal/controller"
@@ -46,6 +48,7 @@ type app struct {
 	listeners *listeners
 	api       *api.Server
 	workloads controller.Workloads
+	replica   *replica // nil without etcd
 
 	// mu keeps a reload and the start of a controller apart.
 	mu         sync.Mutex
@@ -70,6 +73,11 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer a.listeners.close()
+	if a.file.State.Etcd != nil && !a.DryRun {
+		if a.replica, err = a.newReplica(); err != nil {
+			return err
+		}
+	}
 	access, err := api.NewAccess(a.file, a.listeners.onLoopback())
 	if err != nil {
 		return err
@@ -82,32 +90,36 @@ func Run(ctx context.Context, options Options) (err error) {
 	a.telemetry = newTelemetry(&a.controller)
 	a.api = api.New(a, access, a.telemetry.handler())
 
-	ctx, cancel := context.WithCancelCause(ctx)
-	var background sync.WaitGroup
-	defer background.Wait()
-	defer cancel(nil)
-	stopController, err := a.startController(ctx, state, nil)
-	if err != nil {
-		return err
+	return a.serve(ctx, state, watcher)
+}
+
+func (a *app) serve(ctx context.Context, state store.Store, watcher *watcher) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	if a.replica != nil {
+		tasks.Go(func() error { return a.runReplica(ctx) })
+	} else {
+		stop, err := a.startController(ctx, state, nil)
+		if err != nil {
+			return err
+		}
+		defer stop()
 	}
-	defer stopController()
-	background.Go(func() { cancel(a.listeners.serve(ctx, a.api, a, a.Log)) })
-	background.Go(func() { a.reloadOnDemand(ctx, watcher) })
+	tasks.Go(func() error { return a.listeners.serve(ctx, a.api, a, a.Log) })
+	tasks.Go(func() error {
+		a.reloadOnDemand(ctx, watcher)
+		return nil
+	})
 	a.Log.Info("serving", "http", a.listeners.http.Addr().String(), "grpc", a.listeners.grpc.Addr().String(), "dry_run", a.DryRun)
 	if a.Started != nil {
 		a.Started(Running{a.listeners.localURL(), a.listeners.grpc.Addr().String(), a.controller.Load()})
 	}
-
-	<-ctx.Done()
-	if failed := new(listenerError); errors.As(context.Cause(ctx), &failed) {
-		return failed
-	}
-	a.Log.Info("stopping; workers are left running")
-	return nil
+	defer a.Log.Info("stopping; workers are left running")
+	return tasks.Wait()
 }
 
+// openStore returns a store that goes unused on a replica, which has one for each term.
 func (a *app) openStore() (store.Store, error) {
-	if a.DryRun {
+	if a.DryRun || a.file.State.Etcd != nil {
 		return store.NewMemory(), nil
 	}
 	return store.Open(a.file.State.Path)
@@ -139,24 +151,45 @@ func (a *app) logWarnings(file *config.File) {
 
 var errStopping = errors.New("the controller is stopping")
 
-// Leader implements [api.Backend].
-func (a *app) Leader() (*controller.Controller, http.Handler, error) {
-	if local := a.controller.Load(); local != nil {
-		return local, nil, nil
+// acting returns this process's controller, unless it has none or that one's lease may be over.
+func (a *app) acting() *controller.Controller {
+	if local := a.controller.Load(); local != nil && local.Acting() {
+		return local
 	}
-	return nil, nil, errStopping
+	return nil
 }
 
-// Ready implements [api.Backend].
+// Leader implements [api.Backend].
+func (a *app) Leader() (*controller.Controller, http.Handler, error) {
+	if local := a.acting(); local != nil {
+		return local, nil, nil
+	}
+	if a.replica == nil {
+		return nil, nil, errStopping
+	}
+	leader, err := a.replica.leader()
+	if err != nil {
+		return nil, nil, err
+	}
+	return nil, leader.proxy, nil
+}
+
+// Ready implements [api.Backend]. A replica stays ready when etcd goes down, so that it can still say so.
 func (a *app) Ready() error {
+	if a.replica != nil && a.replica.cluster.Joined() {
+		return nil
+	}
 	_, _, err := a.Leader()
 	return err
 }
 
 // Resolve implements [keda.Pools].
 func (a *app) Resolve(ctx context.Context, trigger keda.Trigger) (keda.Pool, error) {
-	if local := a.controller.Load(); local != nil {
+	if local := a.acting(); local != nil {
 		return local.Resolve(ctx, trigger)
 	}
-	return nil, errStopping
+	if a.replica == nil {
+		return nil, errStopping
+	}
+	return a.replica.resolve(ctx, trigger)
 }

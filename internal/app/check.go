@@ -3,6 +3,7 @@ package app
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/streamweave/autoscaler/internal/api"
 	"github.com/streamweave/autoscaler/internal/config"
@@ -14,5 +15,9 @@ func CheckLive(ctx context.Context, file *config.File) ([]controller.Finding, er
 	_, tlsErr := openTLS(file)
 	_, accessErr := api.NewAccess(file, true)
 	findings, probeErr := controller.Probe(ctx, file)
+	if file.State.Etcd != nil {
+		records, err := ExportState(ctx, file)
+		findings = append(findings, controller.Finding{Pool: "state", Subject: "etcd", Result: fmt.Sprintf("%d records", len(records)), Err: err})
+	}
 	return findings, errors.Join(tlsErr, accessErr, probeErr)
 }

@@ -24,25 +24,19 @@ type listeners struct {
 	httpTLS, grpcTLS *tls.Config
 }
 
-// listenerError says that a listener could not be opened, or stopped by itself.
-type listenerError struct {
-	key string
-	err error
-}
-
-func (e *listenerError) Error() string { return fmt.Sprintf("listen.%s: %v", e.key, e.err) }
+func listenerError(key string, err error) error { return fmt.Errorf("listen.%s: %w", key, err) }
 
 // openTLS reads the listeners' certificates.
 func openTLS(file *config.File) (l *listeners, err error) {
 	l = &listeners{settings: file.Listen}
 	if files := file.Listen.HTTPTLS; files != nil {
 		if l.httpTLS, err = files.Open(file.BaseDir); err != nil {
-			return nil, &listenerError{"http_tls", err}
+			return nil, listenerError("http_tls", err)
 		}
 	}
 	if files := file.Listen.GRPCTLS; files != nil {
 		if l.grpcTLS, err = files.Open(file.BaseDir); err != nil {
-			return nil, &listenerError{"grpc_tls", err}
+			return nil, listenerError("grpc_tls", err)
 		}
 	}
 	return l, nil
@@ -54,11 +48,11 @@ func listen(file *config.File) (*listeners, error) {
 		return nil, err
 	}
 	if l.http, err = net.Listen("tcp", file.Listen.HTTP); err != nil {
-		return nil, &listenerError{"http", err}
+		return nil, listenerError("http", err)
 	}
 	if l.grpc, err = net.Listen("tcp", file.Listen.GRPC); err != nil {
 		_ = l.http.Close()
-		return nil, &listenerError{"grpc", err}
+		return nil, listenerError("grpc", err)
 	}
 	return l, nil
 }
@@ -68,15 +62,19 @@ func (l *listeners) close() { _, _ = l.http.Close(), l.grpc.Close() }
 func (l *listeners) onLoopback() bool { return l.http.Addr().(*net.TCPAddr).IP.IsLoopback() }
 
 func (l *listeners) localURL() string {
-	address, scheme := l.http.Addr().(*net.TCPAddr), "http"
+	address := l.http.Addr().(*net.TCPAddr)
 	host := address.IP.String()
 	if address.IP.IsUnspecified() {
 		host = "127.0.0.1"
 	}
+	return l.scheme() + "://" + net.JoinHostPort(host, strconv.Itoa(address.Port))
+}
+
+func (l *listeners) scheme() string {
 	if l.httpTLS != nil {
-		scheme = "https"
+		return "https"
 	}
-	return scheme + "://" + net.JoinHostPort(host, strconv.Itoa(address.Port))
+	return "http"
 }
 
 func (l *listeners) workersURL() string {
@@ -98,8 +96,8 @@ func (l *listeners) serve(ctx context.Context, handler http.Handler, pools keda.
 		webListener = tls.NewListener(l.http, l.httpTLS)
 	}
 	failed := make(chan error, 2)
-	go func() { failed <- &listenerError{"http", web.Serve(webListener)} }()
-	go func() { failed <- &listenerError{"grpc", rpc.Serve(l.grpc)} }()
+	go func() { failed <- listenerError("http", web.Serve(webListener)) }()
+	go func() { failed <- listenerError("grpc", rpc.Serve(l.grpc)) }()
 
 	var err error
 	select {

@@ -80,7 +80,7 @@ func (a *app) reload() error {
 	if err != nil {
 		return err
 	}
-	if running := a.controller.Load(); running != nil {
+	if running := a.acting(); running != nil {
 		if err := running.Apply(file); err != nil {
 			return err
 		}

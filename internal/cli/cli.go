@@ -19,7 +19,7 @@ const (
 
 var commands = []func() *cobra.Command{
 	newRunCommand, newCheckCommand, newReplayCommand,
-	newStatusCommand, newScaleCommand, newPauseCommand, newResumeCommand,
+	newStatusCommand, newScaleCommand, newPauseCommand, newResumeCommand, newStateCommand,
 }
 
 // Main runs a command line, and returns the exit code.

@@ -158,6 +158,14 @@ func (c *Controller) Close() {
 	c.loaded.Load().closeSourcesNotIn(&loaded{})
 }
 
+// Acting reports whether the controller still decides and acts.
+func (c *Controller) Acting() bool {
+	return (c.options.Guard == nil || c.options.Guard() == nil) && c.ctx.Err() == nil
+}
+
+// Records returns all that the controller has stored.
+func (c *Controller) Records() (map[string][]byte, error) { return c.options.Store.List("") }
+
 // Pool returns a pool by name, or an error that wraps [ErrNoPool].
 func (c *Controller) Pool(name string) (*Pool, error) {
 	if pool := c.lookup(name); pool != nil {

@@ -27,7 +27,7 @@ func (g guardedProvider) ScaleTo(ctx context.Context, target providers.Target) e
 	if err := g.allowed(); err != nil {
 		return &providers.NotNowError{Reason: err.Error()}
 	}
-	return g.Provider.ScaleTo(ctx, target)
+	return g.Provider.ScaleTo(guardedContext{ctx, g.allowed}, target)
 }
 
 type guardedProtector struct {
@@ -39,5 +39,22 @@ func (g guardedProtector) Protect(ctx context.Context, busy []string) error {
 	if err := g.allowed(); err != nil {
 		return err
 	}
-	return g.protector.Protect(ctx, busy)
+	return g.protector.Protect(guardedContext{ctx, g.allowed}, busy)
+}
+
+// guardedContext asks again whenever a provider looks at it. The guard ends the
+// context as it refuses, so a call of several requests stops at the next one, even right after a freeze.
+type guardedContext struct {
+	context.Context
+	allowed func() error
+}
+
+func (c guardedContext) Done() <-chan struct{} {
+	_ = c.allowed()
+	return c.Context.Done()
+}
+
+func (c guardedContext) Err() error {
+	_ = c.allowed()
+	return c.Context.Err()
 }

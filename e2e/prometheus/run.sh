@@ -4,13 +4,11 @@ set -euo pipefail
 cd "$(dirname "$0")"
 
 if ! command -v prometheus >/dev/null || ! command -v promtool >/dev/null; then
-	as_root=(env DEBIAN_FRONTEND=noninteractive)
-	[[ $EUID -eq 0 ]] || as_root=(sudo "${as_root[@]}")
 	# Unpacked and not installed, because installing starts a server on every interface.
 	unpacked=${XDG_CACHE_HOME:-$HOME/.cache}/streamweave-scaler/prometheus
 	if [[ ! -x $unpacked/usr/bin/prometheus ]]; then
 		mkdir -p "$unpacked"
-		"${as_root[@]}" apt-get update -qq
+		if [[ $EUID -eq 0 ]]; then apt-get update -qq; else sudo apt-get update -qq; fi
 		(
 			cd "$unpacked"
 			packages=(prometheus)

@@ -29,8 +29,9 @@ type Options struct {
 	Log      *slog.Logger
 }
 
-// A worker does 5 items a second, so the peak needs six workers and the calm one.
-var wave = workqueue.Wave{Peak: 28, PeakFor: 12 * time.Second, Calm: 2, CalmFor: 24 * time.Second, Work: 200 * time.Millisecond}
+// A worker does 5 items a second, so the peak needs six workers and the calm one. The calm rate
+// is not a whole number, or every push would catch the worker at the same point of its work.
+var wave = workqueue.Wave{Peak: 28, PeakFor: 12 * time.Second, Calm: 2.3, CalmFor: 24 * time.Second, Work: 200 * time.Millisecond}
 
 const (
 	pushInterval = time.Second

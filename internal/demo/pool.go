@@ -16,14 +16,13 @@ import (
 
 const poolName = "demo"
 
-// poolSettings has windows far shorter than the defaults, so that a wave fits in half a minute.
+// poolSettings has a goal far shorter than the default, so that a wave fits in half a minute.
 const poolSettings = `  - name: ` + poolName + `
     min: 1
     max: 10
     interval: 1s
     drain_timeout: 5s
-    policy: { type: target, per_worker: { items_in: 4, backlog: 10 } }
-    scale_down: { stabilization: 5s }
+    policy: { type: max_wait, goal: 2s }
 `
 
 func (d *demo) configuration(dir string) (*config.File, error) {

@@ -131,7 +131,7 @@ func (c Config) Validate() error {
 			problems.Addf("min", "0 would leave the pool asleep for good, since none of its signals can grow it "+
 				"from no workers; set min to 1, or add a total such as backlog")
 		}
-	case c.Min != c.Max:
+	case c.Min != c.Max || c.SoftMax: // a default max fixes no size
 		problems.Addf("policy", "is required unless min equals max")
 	}
 	return problems.Err()

@@ -18,6 +18,7 @@ func TestValidateNamesEveryBadSetting(t *testing.T) {
 		{scaler.NewConfig(scaler.Threshold{}), ""},
 		{scaler.Config{}, ""},
 		{poolOf(nil), "policy"},
+		{poolOf(nil, between(10, 10), softMax), "policy"},
 		{poolOf(oneEach, between(-1, 5)), "min"},
 		{poolOf(oneEach, between(6, 5)), "min"},
 		{poolOf(oneEach, between(11, 0), softMax), "min"},

@@ -130,7 +130,7 @@ func spillOver(t *testing.T, a *agent) {
 
 	// Take the way out that the message gives.
 	id := j.deployment().ID
-	if named := regexp.MustCompile("nomad deployment fail (\\w+)").FindStringSubmatch(trouble); named == nil || !strings.HasPrefix(id, named[1]) {
+	if named := regexp.MustCompile(`nomad deployment fail (\w+)`).FindStringSubmatch(trouble); named == nil || !strings.HasPrefix(id, named[1]) {
 		t.Fatalf("%q does not name the deployment %s", trouble, id)
 	}
 	push(c, 2)

@@ -68,6 +68,15 @@ func TestANewRoleTakesAMomentButAMissingOneIsNamed(t *testing.T) {
 	mentions(t, r.scale(1), "role/gone")
 }
 
+func TestTheTasksOfAClusterThatHasGoneAreForgotten(t *testing.T) {
+	r := openCreating(t)
+	r.runs(1)
+	refuse(r.Cloud, "ListTasks", -1, "ClusterNotFoundException", "Cluster not found.")
+	r.shows(1, 0, 0)
+	r.ahead = lag + time.Minute
+	r.shows(0, 0, 0)
+}
+
 func TestWithoutCreateNothingIsMadeAndAllThatIsMissingIsNamed(t *testing.T) {
 	cloud := newCloud(t)
 	r := open(t, cloud, taskSettings(cloud))

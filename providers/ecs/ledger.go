@@ -86,10 +86,15 @@ func (l *ledger) refresh(ctx context.Context) error {
 			}
 		}
 	}
+	l.expire()
+	return nil
+}
+
+// expire forgets what ECS has not spoken of for longer than it can lag.
+func (l *ledger) expire() {
 	horizon := l.now().Add(-lag)
 	maps.DeleteFunc(l.tasks, func(_ string, t *task) bool { return t.heard.Before(horizon) })
 	maps.DeleteFunc(l.ended, func(_ string, at time.Time) bool { return at.Before(horizon) })
-	return nil
 }
 
 func (l *ledger) update(ctx context.Context, described types.Task) (err error) {

@@ -141,9 +141,10 @@ func TestADeploymentsExtraTasksAreNotCounted(t *testing.T) {
 	must(t, r.scale(2))
 	r.Set(func(f *ecstest.Faults) {
 		f.Rewrite = func(operation string, answer ecstest.Object) {
-			if operation == "DescribeServices" {
+			switch operation {
+			case "DescribeServices":
 				answer["services"].([]any)[0].(ecstest.Object)["desiredCount"] = 1
-			} else if operation == "DescribeTasks" {
+			case "DescribeTasks":
 				for _, item := range answer["tasks"].([]any) {
 					if task := item.(ecstest.Object); lastPart(task["taskArn"].(string)) == old {
 						task["startedBy"] = "ecs-svc/0"

@@ -82,15 +82,16 @@ func (p *standalone) look(ctx context.Context) error {
 			return err
 		}
 	}
-	if p.stock.cluster == "" {
-		return p.missing()
+	if p.stock.cluster != "" {
+		err := p.refresh(ctx)
+		if _, gone := errors.AsType[*types.ClusterNotFoundException](err); !gone {
+			return err
+		}
 	}
-	err := p.refresh(ctx)
-	if _, gone := errors.AsType[*types.ClusterNotFoundException](err); gone {
-		p.stock.cluster = ""
-		return p.missing()
-	}
-	return err
+	// A cluster that was just made may not show yet, so its tasks are not dropped at once.
+	p.stock.cluster = ""
+	p.expire()
+	return p.missing()
 }
 
 func (p *standalone) noteDeath(t *task) {

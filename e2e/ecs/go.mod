@@ -1,0 +1,13 @@
+module github.com/streamweave/autoscaler/e2e/ecs
+
+go 1.26.0
+
+require (
+	github.com/streamweave/autoscaler v0.0.0
+	github.com/streamweave/autoscaler/e2e/harness v0.0.0
+)
+
+replace (
+	github.com/streamweave/autoscaler => ../..
+	github.com/streamweave/autoscaler/e2e/harness => ../harness
+)

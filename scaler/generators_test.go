@@ -56,7 +56,7 @@ func anyPool(t *rapid.T) scaler.Config {
 	config := scaler.NewConfig(oneOf[scaler.Policy](t, "policy",
 		scaler.NewCapability(), oneEach, scaler.NewVanilla(), scaler.NewFixedElastic(), scaler.NewPressure(),
 		scaler.Threshold{Up: values{"backlog": 20, "cpu": 9}, Down: values{"backlog": 3, "inflight": 3}},
-		scaler.Target{PerWorker: values{"backlog": 3}, Average: values{"cpu": 5}, Tolerance: 0.1}, scaler.No{},
+		scaler.Target{PerWorker: values{"backlog": 3}, Average: values{"cpu": 5}, Tolerance: 0.1}, scaler.NewMaxWait(), scaler.No{},
 	))
 	config.Min, config.Max, config.SoftMax = intIn(t, "min", 0, 4), intIn(t, "max", 4, 40), intIn(t, "soft", 0, 3) == 3
 	config.ScaleUp, config.ScaleDown, config.Tiers = anyPace(t), anyPace(t), anyTiers(t)
@@ -89,7 +89,7 @@ func anyValue(t *rapid.T) float64 {
 }
 
 func anySample(t *rapid.T) scaler.Sample {
-	sample := scaler.Sample{Signals: values{"inflight": anyValue(t), "cpu": anyValue(t)}}
+	sample := scaler.Sample{Signals: values{"inflight": anyValue(t), "cpu": anyValue(t), "items_in": anyValue(t), "items_out": anyValue(t)}}
 	switch intIn(t, "backlog", 0, 9) {
 	case 5:
 	case 0, 1, 2, 3:

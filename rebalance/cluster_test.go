@@ -68,7 +68,7 @@ func newCluster(t *testing.T, coordinator Coordinator) *cluster {
 		c.Close()
 		for _, w := range c.workers {
 			w.quit()
-			<-w.exit
+			_ = w.wait()
 		}
 	})
 	return c
@@ -157,6 +157,8 @@ func (w *counter) drop(slot Slot) {
 	defer w.mu.Unlock()
 	maps.DeleteFunc(w.counts, func(key string, _ int) bool { return slot.Contains(key) })
 }
+
+func (w *counter) wait() error { return <-w.exit }
 
 func (w *counter) slots() []Slot {
 	slots, _ := w.Slots()

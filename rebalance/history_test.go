@@ -25,7 +25,7 @@ func runHistory(seed uint64, totals *Totals) (problem violation) {
 	for range 6 {
 		s.round()
 	}
-	s.faulty = true
+	s.faulty, s.harshness = true, 40+random.IntN(70)
 	for range 40 {
 		s.round()
 	}

@@ -7,10 +7,8 @@ import (
 )
 
 const (
-	// recoveriesEach is how many slots one worker recovers at a time. Nobody serves them, so MaxMoves need not spare them.
-	recoveriesEach = 32
-	firstRetry     = 250 * time.Millisecond
-	longestRetry   = time.Minute
+	firstRetry   = 250 * time.Millisecond
+	longestRetry = time.Minute
 )
 
 // move is known by its epoch, which becomes the slot's when it succeeds.
@@ -21,6 +19,9 @@ type move struct {
 	step     Step
 	started  time.Time
 }
+
+// recoveriesEach is how many slots one worker recovers at a time. Nobody serves them, so MaxMoves need not spare them.
+func (m *machine) recoveriesEach() int { return max(32, len(m.slots)/64) }
 
 func (m *machine) startMoves(now time.Time) {
 	paused, draining, recovering := 0, map[*member]int{}, map[*member]int{}
@@ -47,7 +48,7 @@ func (m *machine) startMoves(now time.Time) {
 		case s.owner != nil:
 			paused++
 			draining[s.owner]++
-		case recovering[s.target] < recoveriesEach:
+		case recovering[s.target] < m.recoveriesEach():
 			recovering[s.target]++
 			step = Import
 		default:

@@ -187,6 +187,7 @@ func BenchmarkMovePause(b *testing.B) {
 	b.ReportMetric(total.Seconds()*1000/float64(b.N), "mean-pause-ms")
 	b.ReportMetric(longest.Seconds()*1000, "max-pause-ms")
 	cancel()
-	<-exits
-	<-exits
+	if err := errors.Join(<-exits, <-exits); err != nil {
+		b.Error(err)
+	}
 }

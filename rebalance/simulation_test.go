@@ -23,6 +23,8 @@ type simulation struct {
 	options Options
 	now     time.Time
 	faulty  bool
+	// harshness scales every fault, in percent: in milder histories more moves get to their later steps.
+	harshness int
 
 	machine *machine // nil while the coordinator is down
 	disk    []byte
@@ -53,7 +55,9 @@ type violation string
 
 func violatef(format string, args ...any) { panic(violation(fmt.Sprintf(format, args...))) }
 
-func (s *simulation) chance(percent int) bool { return s.faulty && s.random.IntN(100) < percent }
+func (s *simulation) chance(percent int) bool {
+	return s.faulty && s.random.IntN(10_000) < percent*s.harshness
+}
 
 func (s *simulation) clock(w *simWorker) time.Time {
 	return s.now.Add(-s.now.Sub(time.Unix(0, 0)) / w.slow)

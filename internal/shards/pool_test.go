@@ -144,7 +144,10 @@ func (s *site) shares() map[string]int {
 }
 
 func (s *site) request(method, path, body string) string {
-	response := must(http.DefaultClient.Do(must(http.NewRequest(method, s.url+path, strings.NewReader(body)))))
+	response, err := http.DefaultClient.Do(must(http.NewRequest(method, s.url+path, strings.NewReader(body))))
+	if err != nil {
+		return err.Error()
+	}
 	defer response.Body.Close()
 	return fmt.Sprint(response.StatusCode, " ", string(must(io.ReadAll(response.Body))))
 }

@@ -18,6 +18,8 @@ type bottleneck struct {
 	// Limit is the most workers that are of use, or zero. It has stood for LimitFor seconds.
 	Limit    float64 `json:"limit,omitzero"`
 	LimitFor float64 `json:"limit_for,omitzero"`
+	// Wary says that a limit has just lifted, and may only have moved.
+	Wary bool `json:"wary,omitempty"`
 }
 
 const (
@@ -48,8 +50,10 @@ func (b *bottleneck) observe(speed *speedometer, seen reading, ready, startup fl
 		b.LimitFor += dt
 		speed.set(b.Speed) // time spent waiting on something else is not the workers' own
 		b.review(out, speed.noise(), seen.lag())
-	case b.Workers == 0 || ready < b.Workers:
-		*b = bottleneck{Workers: ready, Rate: out, Speed: speed.perWorker()}
+	case b.Workers == 0:
+		b.startFrom(ready, out, speed.perWorker())
+	case ready < b.Workers:
+		b.startFrom(ready, out, b.Speed)
 	default:
 		patience := seen.lag()
 		if !seen.seesWorkers {
@@ -57,6 +61,10 @@ func (b *bottleneck) observe(speed *speedometer, seen reading, ready, startup fl
 		}
 		b.experiment(speed, ready, patience, dt)
 	}
+}
+
+func (b *bottleneck) startFrom(workers, rate, speed float64) {
+	*b = bottleneck{Workers: workers, Rate: rate, Speed: speed, Wary: b.Wary}
 }
 
 // each is what one more worker should add. A throughput near zero would make any gain look good.
@@ -70,7 +78,7 @@ func (b *bottleneck) experiment(speed *speedometer, ready, patience, dt float64)
 		if ready > b.Workers {
 			b.Speed = speed.perWorker()
 		}
-		*b = bottleneck{Workers: ready, Rate: out, Speed: b.Speed}
+		b.startFrom(ready, out, b.Speed)
 		return
 	}
 	if ready < experimentGrowth*b.Workers {
@@ -88,7 +96,7 @@ func (b *bottleneck) experiment(speed *speedometer, ready, patience, dt float64)
 		limit := max(b.Workers, math.Ceil(spareShare*out/max(b.each(), b.Speed)))
 		*b = bottleneck{Workers: b.Workers, Rate: out, Speed: b.Speed, Limit: limit}
 	case gain >= enough && gain >= uselessShare*b.each()*(ready-b.Workers):
-		*b = bottleneck{Workers: ready, Rate: out, Speed: speed.perWorker()}
+		b.startFrom(ready, out, speed.perWorker())
 	default: // too close to call: go on with the workers that have come since
 		b.TriedFor = 0
 	}
@@ -97,8 +105,8 @@ func (b *bottleneck) experiment(speed *speedometer, ready, patience, dt float64)
 // review drops a limit that throughput has passed, or that cost throughput when the pool stepped back to it.
 func (b *bottleneck) review(out, noise, lag float64) {
 	switch fell := out+noise < 0.8*b.Rate; {
-	case out > 1.1*b.Rate+noise, fell && b.LimitFor < 2*lag:
-		*b = bottleneck{}
+	case out > b.Rate+max(b.Rate, b.Limit*b.Speed/spareShare)/10+noise, fell && b.LimitFor < 2*lag:
+		*b = bottleneck{Workers: b.Limit, Rate: out, Speed: b.Speed, Wary: true}
 	case fell:
 		b.Rate = out
 	}
@@ -113,8 +121,8 @@ func (b *bottleneck) ceiling(speed *speedometer, size, round float64) float64 {
 		return b.Limit
 	case b.TriedFor > 0 && speed.Out+speed.noise() < b.Rate+0.2*b.each()*(b.Tried-b.Workers):
 		return size // nothing has come of the last growth so far
-	case speed.Out+speed.noise() < b.Speed*b.Workers/4:
-		return max(size, 2*b.Workers+4) // a collapse is more often an outage than a slowdown
+	case b.Wary, speed.Out+speed.noise() < b.Speed*b.Workers/4: // a collapse is more often an outage than a slowdown
+		return max(size, 2*b.Workers+4)
 	}
 	return MaxWorkers
 }

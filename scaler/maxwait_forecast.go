@@ -27,8 +27,9 @@ type forecast struct {
 	Miss   float64 `json:"miss"`
 	Jitter float64 `json:"jitter"`
 	Burst  float64 `json:"burst"`
-	// Recent is the rate over the length of a burst.
-	Recent float64 `json:"recent"`
+	// A burst is by how much Recent, the rate over its length, is above what was Expected for now.
+	Expected float64 `json:"expected"`
+	Recent   float64 `json:"recent"`
 
 	// Rate is the forecast, and Spread its usual shortfall.
 	Rate   float64 `json:"rate"`
@@ -56,6 +57,8 @@ const (
 	// says little about the hours after it.
 	missClip  = 1.4
 	burstClip = 2.5
+	// A forecast is for a time this many horizons ahead.
+	expectedHorizons = 0.5
 	// firstError is the relative mean square that is assumed before any is measured.
 	firstError = 0.033
 	// leastSpread lets caution buy headroom even on a load that has been flat.
@@ -75,7 +78,7 @@ func (f *forecast) resume(rate float64) {
 		*f = forecast{Fit: regression{Weights: firstWeights}, Miss: firstError, Jitter: firstError}
 		f.Means = [meanCount]float64{rate, rate, rate, rate, rate}
 	}
-	f.Means[0], f.Means[1], f.Last, f.Recent, f.Rate = rate, rate, rate, rate, rate
+	f.Means[0], f.Means[1], f.Last, f.Recent, f.Expected, f.Rate = rate, rate, rate, rate, rate, rate
 	f.Bets, f.Jump, f.Slope = [2]bet{}, 0, 0
 }
 
@@ -152,7 +155,8 @@ func (f *forecast) watchForSurge(rate, rise, dt, horizon float64) {
 
 func (f *forecast) measureBursts(rate, dt float64, s scales) {
 	smooth(&f.Recent, rate, dt, 0.4*s.burst)
-	height := max(0, f.Recent-f.Means[2])
+	smooth(&f.Expected, f.Rate, dt, expectedHorizons*s.horizon)
+	height := max(0, f.Recent-f.Expected)
 	if f.Age > youngHorizons*s.horizon {
 		height = min(height, burstClip*f.burstSize()+0.02*(f.usual()+f.Swing+s.trickle))
 	}

@@ -6,6 +6,10 @@ type queueModel struct {
 	At      moment  `json:"at"`
 	Step    float64 `json:"step"`
 	Backlog float64 `json:"backlog,omitzero"`
+	// Standing is the usual backlog when workers are to spare, as a share of the goal.
+	Standing float64 `json:"standing,omitzero"`
+	// Surplus is by how much the backlog grows faster than the rates explain.
+	Surplus float64 `json:"surplus,omitzero"`
 	Idle    float64 `json:"idle,omitzero"`
 
 	Load       forecast    `json:"load,omitzero"`
@@ -22,6 +26,7 @@ const (
 	idleBeforeSleep = 4
 	// A backlog that would take this share of the goal to work off shows that the workers are all busy.
 	backloggedShare  = 0.2
+	surplusLags      = 12.0
 	learningHorizons = 3.0
 )
 
@@ -45,22 +50,26 @@ func (m *queueModel) learn(t *tick, seen reading) {
 	m.Step += (dt - m.Step) / 10
 
 	served := m.Starts.advance(t, seen, dt)
+	growth := (seen.backlog - m.Backlog) / dt
 	if !seen.hasOut {
-		seen.out = seen.in - (seen.backlog-m.Backlog)/dt
+		seen.out = seen.in - growth
 	}
 	m.At, m.Backlog = t.now, seen.backlog
 	if m.Idle += dt; !seen.idle() {
 		m.Idle = 0
 	}
 
-	backlogged := seen.backlog >= 1 && seen.backlog > backloggedShare*seen.goal*m.Speed.Out
-	m.Speed.observe(seen, served, float64(max(t.ready, t.current)), backlogged, dt)
-	m.Bottleneck.observe(&m.Speed, seen, m.Starts.Ready, m.startup(seen), backlogged, dt)
+	backlogged := m.backlogged(seen, dt)
+	// Workers that cannot be seen are counted only once they have surely started.
+	allBusy := backlogged && (seen.seesWorkers || m.Starts.count() == 0)
+	m.Speed.observe(seen, served, float64(max(t.ready, t.current)), allBusy, dt)
+	m.Bottleneck.observe(&m.Speed, seen, float64(t.ready), m.startup(seen), backlogged, dt)
 	scales := m.scales(seen)
 	if m.Damper.settled(t) {
 		m.Speed.doubt(m.Starts.Ready, scales.horizon, dt)
 	}
 
+	seen.in += m.unreported(seen, growth, backlogged, dt)
 	m.Load.observe(seen.in, dt, scales)
 	m.Arrivals.add(seen.in, dt, seen.goal)
 	// More headroom cures none of these, so the items that they make late do not count against it.
@@ -71,9 +80,36 @@ func (m *queueModel) learn(t *tick, seen reading) {
 	m.Damper.Elapsed += dt
 }
 
+// backlogged reports whether the backlog shows that every worker is busy. Some queues report a few
+// seconds of items even to idle workers, so a small one counts only when it is well above the usual.
+func (m *queueModel) backlogged(seen reading, dt float64) bool {
+	share := seen.backlog / (seen.goal * max(m.Speed.Out, slowestWorker))
+	if seen.backlog >= 1 && share > min(backloggedShare, 2*m.Standing+backloggedShare/5) {
+		return true
+	}
+	smooth(&m.Standing, min(share, backloggedShare), dt, 20*seen.goal)
+	return false
+}
+
+// unreported returns the arrivals a second that the backlog's growth shows, and a late items_in does not yet.
+func (m *queueModel) unreported(seen reading, growth float64, backlogged bool, dt float64) float64 {
+	out := seen.out
+	if !seen.hasOut {
+		out = min(seen.in, m.Starts.Ready*m.Speed.perWorker())
+	}
+	smooth(&m.Surplus, growth+out-seen.in, dt, seen.lag()/surplusLags)
+	if !backlogged || growth < 0 {
+		return 0
+	}
+	return max(0, m.Surplus-1/dt)
+}
+
 // resume starts afresh all that describes the last few minutes, and keeps what was learned.
 func (m *queueModel) resume(t *tick, seen reading) {
-	m.At, m.Backlog, m.Idle = t.now, seen.backlog, 0
+	if !m.At.isSet() && seen.in > 0 {
+		m.Standing = min(seen.backlog/seen.in/seen.goal, backloggedShare)
+	}
+	m.At, m.Backlog, m.Surplus, m.Idle = t.now, seen.backlog, 0, 0
 	m.Load.resume(seen.in)
 	m.Arrivals = steadyArrivals(seen.in, seen.goal)
 	m.Allowance.Excused = true
@@ -83,7 +119,7 @@ func (m *queueModel) resume(t *tick, seen reading) {
 	m.Damper = damper{Peak: float64(t.current), Size: t.current}
 }
 
-func (m *queueModel) startup(seen reading) float64 { return m.Starts.seconds(seen.goal) }
+func (m *queueModel) startup(seen reading) float64 { return m.Starts.seconds(seen) }
 
 // scales are the sizes against which the load is measured.
 type scales struct {

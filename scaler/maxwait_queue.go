@@ -62,7 +62,7 @@ const (
 	// Caution counts usual forecast errors. It starts at firstCaution.
 	firstCaution = 3.0
 	leastCaution = 0.6
-	mostCaution  = 10.0
+	mostCaution  = 20.0
 	// Savings of this share of a horizon's items halve the caution, and such a debt doubles it.
 	savingsToHalve = 0.5
 	debtToDouble   = 0.55

@@ -55,7 +55,7 @@ func (m *queueModel) size(t *tick, seen reading) int {
 		}
 	}
 	proposal = m.restrain(t, seen, proposal)
-	m.explainObstacle(t, p, seen)
+	m.explainObstacle(t, p, seen, proposal)
 	return proposal
 }
 
@@ -74,16 +74,17 @@ func (m *queueModel) restrain(t *tick, seen reading, proposal int) int {
 	return proposal
 }
 
-func (m *queueModel) explainObstacle(t *tick, p plan, seen reading) {
+func (m *queueModel) explainObstacle(t *tick, p plan, seen reading, proposal int) {
 	const cannot = "the goal cannot be met: "
 	capacity := float64(t.ceiling.size) * m.Speed.perWorker()
+	swamped := seen.backlog > capacity*seen.goal || (seen.backlog > capacity*seen.goal/2 && min(seen.in, m.Load.Rate) > capacity)
 	switch {
 	case m.Bottleneck.Limit > 0:
 		t.learned.Obstacle = ObstacleDownstream
 		t.note().say(cannot, "more workers do not raise throughput above ").number(m.Bottleneck.Rate).
 			say("/s, so something downstream is the limit, and ").workers(workersFor(m.Bottleneck.Limit)).say(" will do")
 	case !m.Speed.Measured:
-	case seen.backlog > capacity*seen.goal || (seen.backlog > capacity*seen.goal/2 && min(seen.in, m.Load.Rate) > capacity):
+	case proposal >= t.ceiling.size && swamped:
 		t.learned.Obstacle = ObstacleMax
 		t.note().say(cannot, "at its max of ").workers(t.ceiling.size).say(" the pool finishes ").number(capacity).say("/s")
 	case !t.lacksData() && m.tooLate(p, seen):

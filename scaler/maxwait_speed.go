@@ -23,10 +23,18 @@ type speedometer struct {
 	Least [4]float64 `json:"least"`
 	Third float64    `json:"third"`
 	// ExactFor is for how long Busy has been exact, and GuessFor for how long it has not.
+	// Evidence adds up the exact seconds until the speed counts as Measured.
+	Evidence float64 `json:"evidence,omitzero"`
 	ExactFor float64 `json:"exact_for,omitzero"`
 	GuessFor float64 `json:"guess_for,omitzero"`
-	// Measured says that Busy was once exact for a whole lag.
-	Measured bool `json:"measured,omitempty"`
+	Measured bool    `json:"measured,omitempty"`
+	// Doubted says that doubt has raised the speed, and Tested that it went on until there was a backlog.
+	Doubted bool `json:"doubted,omitempty"`
+	Tested  bool `json:"tested,omitempty"`
+	// Without items_out, Blur is how far the rate of arrivals has lately been from its mean, In.
+	// A throughput that is worked out from a late rate may be off by that much.
+	In   float64 `json:"in,omitzero"`
+	Blur float64 `json:"blur,omitzero"`
 	// Concurrent says that a worker holds several items, so that inflight does not count workers.
 	Concurrent bool `json:"concurrent,omitempty"`
 }
@@ -53,16 +61,16 @@ func (s *speedometer) set(speed float64) {
 	s.Worked = s.Done / max(speed, slowestWorker)
 }
 
-// noise is how far Out may be off by the chance of counting.
+// noise is how far Out may be off by the chance of counting, and by Blur.
 func (s *speedometer) noise() float64 {
 	span := 2 * max(s.Window, 1e-3)
-	return 2 * math.Sqrt(max(s.Out, 0)*span+1) / span
+	return 2*math.Sqrt(max(s.Out, 0)*span+1)/span + s.Blur
 }
 
 func (s *speedometer) resume(seen reading, ready float64) {
 	s.Out, s.Busy, s.ExactFor = seen.out, ready, 0
 	if !seen.hasOut {
-		s.Out = min(seen.in, ready*s.perWorker())
+		s.Out, s.In = min(seen.in, ready*s.perWorker()), seen.in
 	}
 	if seen.hasInflight && !s.Concurrent {
 		s.Busy = min(ready, seen.inflight)
@@ -80,17 +88,16 @@ func (s *speedometer) observe(seen reading, served, size float64, backlogged boo
 	if seen.hasInflight && !s.Concurrent {
 		busy, exact = min(max(served, size), seen.inflight), true
 	}
-	if s.ExactFor += dt; !exact || served == 0 {
-		s.ExactFor = 0
-	}
+	s.count(exact && served > 0, lag, dt)
 	trusted := s.ExactFor >= lag
-	if s.GuessFor += dt; trusted {
-		s.GuessFor, s.Measured = 0, s.Measured || s.known()
-	}
 
 	s.Window = max(lag/6, dt)
-	if !seen.hasOut {
-		s.Window *= 2 // the backlog and the rate that it comes from are not of the same moment
+	if seen.hasOut {
+		s.In, s.Blur = 0, 0
+	} else {
+		s.Window *= 2
+		smooth(&s.In, seen.in, dt, lag/2)
+		smooth(&s.Blur, math.Abs(seen.in-s.In), dt, s.Window)
 	}
 	smooth(&s.Out, seen.out, dt, s.Window)
 	smooth(&s.Busy, busy, dt, s.Window)
@@ -110,6 +117,19 @@ func (s *speedometer) observe(seen reading, served, size float64, backlogged boo
 	}
 }
 
+func (s *speedometer) count(exact bool, lag, dt float64) {
+	if !exact {
+		s.ExactFor, s.GuessFor = 0, s.GuessFor+dt
+		return
+	}
+	s.ExactFor, s.GuessFor = s.ExactFor+dt, 0
+	s.Tested = s.Tested || s.Doubted
+	if s.known() && !s.Measured {
+		s.Evidence += dt
+		s.Measured = s.Evidence >= lag
+	}
+}
+
 // track returns the extremes of Busy during the lag.
 func (s *speedometer) track(lag, dt float64) (least, most float64) {
 	if s.Third += dt; s.Third >= lag/3 {
@@ -125,8 +145,10 @@ func (s *speedometer) accumulate(trusted bool, steadiness, lag, dt float64) {
 	out, busy := max(s.Out, 0), s.Busy
 	if !trusted {
 		// Idle workers look like slow ones, so this can only raise the speed.
+		out = max(0, out-s.Blur)
 		busy = min(busy, out/s.perWorker())
 	}
+	steadiness *= (out + slowestWorker) / (out + slowestWorker + s.Blur)
 	weight := dt * steadiness * steadiness * steadiness * steadiness
 	keep := 1 / (1 + weight*min(1/(speedMemoryLags*lag), out/speedMemoryItems))
 	s.Done, s.Worked = keep*s.Done+weight*out, keep*s.Worked+weight*busy
@@ -136,10 +158,10 @@ func (s *speedometer) accumulate(trusted bool, steadiness, lag, dt float64) {
 // large never has a backlog, and would otherwise take its idle workers for slow ones for good.
 func (s *speedometer) doubt(ready, horizon, dt float64) {
 	patience := horizon
-	if s.Measured {
+	if s.Tested {
 		patience *= 30
 	}
-	if s.known() && s.ExactFor == 0 && s.GuessFor > patience && s.Out > 0.1*ready*s.perWorker() {
-		s.Worked /= 1 + dt/(5*horizon)
+	if s.known() && s.GuessFor > patience && s.Out > 0.1*ready*s.perWorker() {
+		s.Worked, s.Doubted = s.Worked/(1+dt/(5*horizon)), true
 	}
 }

@@ -28,11 +28,14 @@ const (
 	startsRemembered      = 20
 )
 
-func (s *starts) seconds(goal float64) float64 {
-	if s.Seconds > 0 {
+func (s *starts) seconds(seen reading) float64 {
+	switch {
+	case s.Seconds > 0:
 		return s.Seconds
+	case !seen.seesWorkers:
+		return 2 * min(seen.goal, assumedStartup) // nothing will correct it, so it errs on the safe side
 	}
-	return min(max(min(goal, assumedStartup), s.Orders[0].Age), longestAssumedStartup)
+	return min(max(min(seen.goal, assumedStartup), s.Orders[0].Age), longestAssumedStartup)
 }
 
 func (s *starts) resume(t *tick) {
@@ -42,7 +45,7 @@ func (s *starts) resume(t *tick) {
 	}
 }
 
-// advance moves on by dt seconds, and returns the mean number of workers that served in them.
+// advance moves on by dt seconds, and returns the mean number of workers that may have served in them.
 func (s *starts) advance(t *tick, seen reading, dt float64) float64 {
 	size, ready := float64(t.current), float64(t.ready)
 	before := min(s.Ready, max(size, ready))
@@ -53,17 +56,15 @@ func (s *starts) advance(t *tick, seen reading, dt float64) float64 {
 	if seen.seesWorkers {
 		s.arrive(ready-before, dt)
 	} else {
-		assumed := min(seen.goal, assumedStartup)
-		if s.Seconds > 0 {
-			assumed = s.Seconds
-		}
-		for s.count() > 0 && s.Orders[0].Age >= assumed {
+		for s.count() > 0 && s.Orders[0].Age >= s.seconds(seen) {
 			s.drop(0)
 		}
 		ready = size - s.pending()
 	}
 	s.expect(size - ready)
-	s.Ready = ready
+	if s.Ready = ready; !seen.seesWorkers {
+		return size
+	}
 	return (before + ready) / 2
 }
 

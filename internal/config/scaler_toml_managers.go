@@ -157,7 +157,7 @@ func (s *scalerReader) readNative(table *yaml.Node, m *Manager, capabilities str
 	}
 	m.Heartbeat = time.Duration(seconds) * time.Second
 
-	command := take(table, "command")
+	settings, command := mappingAt(table.Line), take(table, "command")
 	if m.ScalerWorkers = command == nil; m.ScalerWorkers {
 		// A manager in fixed mode is how Scaler starts workers and nothing else.
 		line := []string{"scaler_worker_manager", nativeManager, "--mode=fixed", "--max-task-concurrency=1"}
@@ -176,6 +176,8 @@ func (s *scalerReader) readNative(table *yaml.Node, m *Manager, capabilities str
 			}
 		}
 		command = listAt(table.Line, append(line, workerAddress))
+		// A worker that outlived its processor would report the task as failed, and not hand it back.
+		put(settings, "stop_leader_first", scalarAt(table.Line, "true"))
 	}
 	env := cmp.Or(take(table, "env"), mappingAt(table.Line))
 	for _, variable := range [][2]string{
@@ -185,5 +187,5 @@ func (s *scalerReader) readNative(table *yaml.Node, m *Manager, capabilities str
 			put(env, variable[0], scalarAt(table.Line, variable[1]))
 		}
 	}
-	return put(put(put(mappingAt(table.Line), "command", command), "env", env), "dir", take(table, "dir"))
+	return put(put(put(settings, "command", command), "env", env), "dir", take(table, "dir"))
 }

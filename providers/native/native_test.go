@@ -115,6 +115,18 @@ func TestStopWaitsForTheGroupThenKills(t *testing.T) {
 	}
 }
 
+func TestLeaderCanBeStoppedFirst(t *testing.T) {
+	r := newRig(t, "slow-exit parent")
+	r.settings.StopLeaderFirst, r.settings.Env["TEST_CHILD"], r.env.DrainTimeout = true, "last-words listen", time.Hour
+	r.open().scale(1)
+	r.ready(1)
+	r.scale(0)
+	r.ready(0)
+	if log, _ := os.ReadFile(r.folder().logPath(0)); string(log) != "the parent lives: false\n" {
+		t.Errorf("the child said %q", log)
+	}
+}
+
 func TestStubbornWorkerIsKilled(t *testing.T) {
 	r := newRig(t, "stubborn listen")
 	r.env.DrainTimeout = 200 * time.Millisecond

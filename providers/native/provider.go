@@ -42,6 +42,8 @@ type worker struct {
 	exit  string
 	// proven is a worker that has lived long enough for its death to be no failed start.
 	proven bool
+	// outlived is a stopping worker whose own process has been seen gone.
+	outlived bool
 }
 
 func (w *worker) phase() (providers.Phase, time.Time) {
@@ -172,7 +174,7 @@ func (p *provider) ScaleTo(ctx context.Context, target providers.Target) error {
 			continue
 		}
 		// The signal goes first: a worker marked as stopping that was never told would be killed unwarned.
-		w.signal(syscall.SIGTERM)
+		p.terminate(w)
 		w.StoppedAt = time.Now()
 		p.save(w)
 	}
@@ -187,6 +189,14 @@ func (p *provider) ScaleTo(ctx context.Context, target providers.Target) error {
 		}
 	}
 	return nil
+}
+
+func (p *provider) terminate(w *worker) {
+	if !p.settings.StopLeaderFirst {
+		w.signal(syscall.SIGTERM)
+	} else if alive, _ := w.leader(); alive {
+		_ = syscall.Kill(w.PID, syscall.SIGTERM)
+	}
 }
 
 // byWorth lists the workers that are not stopping, those most worth keeping first: the ready, then the low shards.

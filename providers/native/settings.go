@@ -34,6 +34,9 @@ type Settings struct {
 	// Port is "auto" for any free port, or the port of shard 0, to which each worker
 	// adds its shard id. A worker is told its port in PORT, and is ready once it listens.
 	Port string `yaml:"port"`
+	// StopLeaderFirst sends SIGTERM to the worker's own process, and to the rest
+	// of its group only once that has exited. It suits a worker that stops its own children.
+	StopLeaderFirst bool `yaml:"stop_leader_first"`
 	// LogSizeMB is the size in MiB at which a worker's log is rotated. The default is 10.
 	LogSizeMB int `yaml:"log_size_mb"`
 }

@@ -90,9 +90,7 @@ func (p *provider) sweep() (changed bool) {
 		switch alive := w.alive(); {
 		case !w.StoppedAt.IsZero():
 			if alive || len(w.members()) > 0 {
-				if time.Since(w.StoppedAt) >= p.env.DrainTimeout {
-					w.signal(syscall.SIGKILL)
-				}
+				p.press(w, alive)
 				return false
 			}
 		case alive:
@@ -107,6 +105,16 @@ func (p *provider) sweep() (changed bool) {
 		return true
 	})
 	return changed
+}
+
+// press sends a stopping worker's group the signal that is due, if any.
+func (p *provider) press(w *worker, alive bool) {
+	if time.Since(w.StoppedAt) >= p.env.DrainTimeout {
+		w.signal(syscall.SIGKILL)
+	} else if p.settings.StopLeaderFirst && !alive && !w.outlived {
+		w.outlived = true
+		w.signal(syscall.SIGTERM)
+	}
 }
 
 func (w *worker) alive() bool {

@@ -1,6 +1,7 @@
 package native
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"net"
@@ -30,9 +31,26 @@ func TestMain(m *testing.M) {
 			os.Exit(3)
 		case "stubborn":
 			signal.Ignore(syscall.SIGTERM)
+		case "last-words":
+			told := make(chan os.Signal, 1)
+			signal.Notify(told, syscall.SIGTERM)
+			parent := os.Getppid()
+			go func() {
+				<-told
+				fmt.Println("the parent lives:", os.Getppid() == parent)
+				os.Exit(0)
+			}()
+		case "slow-exit":
+			told := make(chan os.Signal, 1)
+			signal.Notify(told, syscall.SIGTERM)
+			go func() {
+				<-told
+				time.AfterFunc(200*time.Millisecond, func() { os.Exit(0) })
+			}()
 		case "parent":
 			child := exec.Command(os.Args[0])
-			child.Env = append(os.Environ(), "TEST_WORKER=stubborn listen")
+			child.Stdout = os.Stdout
+			child.Env = append(os.Environ(), "TEST_WORKER="+cmp.Or(os.Getenv("TEST_CHILD"), "stubborn listen"))
 			_ = child.Start()
 		case "chatty":
 			fmt.Print(strings.Repeat("0123456789abcde\n", 200_000), "the end\n")

@@ -1,11 +1,11 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -40,8 +40,7 @@ func newDemoCommand() *cobra.Command {
 			// Closing the terminal ends the demo too.
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 			defer stop()
-			// The listener's error keeps only its cause's text.
-			if err = demo.Run(ctx, options); err != nil && strings.Contains(err.Error(), syscall.EADDRINUSE.Error()) {
+			if err = demo.Run(ctx, options); errors.Is(err, syscall.EADDRINUSE) {
 				return fmt.Errorf("%w; is a controller running? --http and --grpc give the demo other addresses", err)
 			}
 			return err

@@ -83,7 +83,7 @@ func (p *Pool) stop(deadline time.Time) {
 	p.setup.Load().stop(deadline)
 	p.unbind()
 	p.changed.close()
-	if _, started := p.state.Desired(); started && p.learns() {
+	if p.latest.Load().decision.Learned != nil {
 		_ = p.put(stateRecord, p.state)
 	}
 }

@@ -112,7 +112,9 @@ func (s *setup) fleetWorkers(rules *scaler.Config) (*scaler.Workers, error) {
 	workers.Adopt = view.Adoptions > 0 && (before == nil || before.Adoptions != view.Adoptions)
 	rules.Tiers = view.Tiers
 	if total, capped := config.TotalCap(view.Tiers); capped && rules.SoftMax {
-		rules.Max, rules.SoftMax = total, false
+		if rules.Max, rules.SoftMax = total, false; s.spec.Shards != nil {
+			rules.Max = min(total, s.spec.Shards.MostWorkers())
+		}
 	}
 	return &workers, nil
 }

@@ -21,7 +21,7 @@ func (p *Pool) Status() status.Pool {
 		Min: s.spec.Scaler.Min, Max: cmp.Or(last.max, s.spec.Scaler.Max), Desired: decision.Desired, Ready: decision.Desired,
 		DecidedAt: last.at, Reason: decision.Reason, HeldBy: decision.HeldBy, HeldUntil: decision.HeldUntil, Why: decision.Why,
 		Override: describeOverride(last.override), ByProvider: decision.ByProvider, ByCapability: decision.ByCapability,
-		Unservable: decision.Unservable, Providers: []fleet.ProviderStatus{}, Shards: s.shards.status(),
+		Learned: decision.Learned, Unservable: decision.Unservable, Providers: []fleet.ProviderStatus{}, Shards: s.shards.status(),
 	}
 	last.describeSignals(&described)
 	for _, set := range decision.Unservable {

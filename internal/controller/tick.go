@@ -81,7 +81,7 @@ func (p *Pool) decide(rules scaler.Config, sample scaler.Sample, now time.Time) 
 
 	// The windows restart after any gap, so a tick that changes nothing else is not written.
 	wentMissingOrBack := (len(decision.Missing) == 0) != (len(last.Missing) == 0)
-	if changed || wentMissingOrBack || p.unsaved != nil || (p.learns() && now.Sub(p.savedAt).Abs() > saveLearnedEvery) {
+	if changed || wentMissingOrBack || p.unsaved != nil || (decision.Learned != nil && now.Sub(p.savedAt).Abs() > saveLearnedEvery) {
 		p.savedAt = now
 		if p.unsaved = p.put(stateRecord, next); p.unsaved == nil && (started && changed || p.latest.Load().unsaved != nil) {
 			p.unsaved = p.flush()
@@ -99,8 +99,6 @@ func (p *Pool) decide(rules scaler.Config, sample scaler.Sample, now time.Time) 
 }
 
 const saveLearnedEvery = time.Minute
-
-func (p *Pool) learns() bool { return p.setup.Load().spec.PolicyType == "max_wait" }
 
 func shrinks(decision, last scaler.Decision) bool {
 	for set, size := range last.ByCapability {

@@ -41,6 +41,7 @@ type Pool struct {
 	HeldUntil time.Time        `json:"held_until,omitzero"`
 	Why       string           `json:"why"`
 	Override  *Override        `json:"override,omitempty"`
+	Learned   *scaler.Learned  `json:"learned,omitempty"`
 
 	// Signals holds nil for a signal that is missing.
 	Signals      map[string]*float64           `json:"signals"`

@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// Store is safe for concurrent use. Writes show in reads at once, and reach
-// the disk in batches: all that came before a Flush are written together or not at all.
+// Store is safe for concurrent use. Writes show in reads at once, and become
+// durable in batches. Each record is written whole; a crash may keep one of two that were not flushed.
 type Store interface {
 	// Get returns a key's value, or nil. The caller must not change it.
 	Get(key string) ([]byte, error)

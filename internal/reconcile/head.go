@@ -54,7 +54,7 @@ func (p *plan) findHead() {
 			}
 		}
 		earlierLacksZero = earlierLacksZero || numbered && zero == nil
-		earlierServes, ended = earlierServes || serves, ended || serves && !numbered
+		earlierServes, ended = earlierServes || serves, ended || serves && (!numbered || zero != nil)
 	}
 	if p.head == nil && starting != nil {
 		p.head, p.headTier = starting.workerZero(), starting
@@ -99,7 +99,7 @@ func (p *plan) keepHead(limits scaler.Placement) {
 		}
 	})
 	for _, set := range sortedSets(p.targets[home.ID]) {
-		p.cut(home, set, capset.Total(p.targets[home.ID])+size-home.Max)
+		p.placeElsewhere(set, p.cut(home, set, capset.Total(p.targets[home.ID])+size-home.Max), limits)
 	}
 	p.lastFirst(func(t *tier, set string) { p.cut(t, set, p.targetTotal()+size-p.poolMax()) })
 	useful := slices.ContainsFunc(sortedSets(p.goal.BySet), func(set string) bool { return capset.Covers(p.head.set, set) })
@@ -109,6 +109,23 @@ func (p *plan) keepHead(limits scaler.Placement) {
 		return
 	}
 	p.targets[home.ID][p.head.set] = size
+}
+
+// placeElsewhere gives the workers that the head has pushed out of its tier to others that have room.
+func (p *plan) placeElsewhere(set string, n int, limits scaler.Placement) {
+	lacking := p.goal.BySet[set]
+	for _, sets := range p.targets {
+		lacking -= sets[set]
+	}
+	n = min(n, lacking)
+	for _, t := range p.tiers {
+		if _, limited := limits[t.ID]; n > 0 && !limited && t != p.headTier && capset.Covers(t.Capabilities, set) {
+			room := (t.Max - capset.Total(p.targets[t.ID])) / t.group() * t.group()
+			added := min(roundUp(n, t.group()), room)
+			p.targets[t.ID][set] += added
+			n -= added
+		}
+	}
 }
 
 // lastFirst visits the targets in the order in which they give way.

@@ -148,7 +148,8 @@ func (w *world) excused(ideal scaler.Placement) bool {
 	for _, p := range w.platforms {
 		has, should, largest = has+p.size(nil), should+capset.Total(ideal[p.ID]), max(largest, p.group())
 		for _, u := range p.units {
-			placed := ideal[p.ID][u.Set] > 0 || p.untagged && capset.Total(ideal[p.ID]) > 0
+			// Until a platform has shown that it ignores sets, its plain head is taken to be plain.
+			placed := ideal[p.ID][u.Set] > 0 || w.machine.byID[p.ID].uniform && capset.Total(ideal[p.ID]) > 0
 			pinned = pinned || u.Index == 0 && goal > 0 && !placed && !w.outranked(p)
 		}
 	}

@@ -75,9 +75,17 @@ func (p *plan) place() {
 	}
 	p.poolSize = max(capset.Total(p.needed), capset.Total(p.goal.BySet))
 
+	// Workers on trial are not counted on, but while they serve, no stuck one is ordered in their place.
 	unplaced := counts{}
 	for set, n := range p.goal.BySet {
-		unplaced[set] = max(n-p.needed[set], 0)
+		unplaced[set] = n - p.needed[set]
+	}
+	for _, t := range p.tiers {
+		if t.short != nil {
+			for set, n := range t.count((*worker).ready) {
+				unplaced[set] -= max(n-t.short.keeps[set], 0)
+			}
+		}
 	}
 	for _, t := range p.tiers {
 		if t.short != nil {
@@ -113,7 +121,7 @@ func (p *plan) placeShort(t *tier, sound scaler.Placement, unplaced counts) {
 	for _, w := range p.buried(t) {
 		stays[w.set] += w.Size()
 	}
-	live, waiting := t.count((*worker).live), t.hasStuck()
+	live, ready, waiting := t.count((*worker).live), t.count((*worker).ready), t.hasStuck()
 	probe, shortfall := p.mayProbe(t), false
 	for _, set := range sortedSets(share) {
 		keeps, want := t.short.keeps[set], stays[set]
@@ -123,8 +131,9 @@ func (p *plan) placeShort(t *tier, sound scaler.Placement, unplaced counts) {
 		shortfall = true
 		owed := unplaced[set] > 0 && !p.frozen[t]
 		// What has nowhere else to go stays on order: a cluster may grow because of it.
-		if extra := min(unplaced[set], share[set]-keeps); waiting && extra > 0 {
-			want = max(want, roundUp(keeps+extra, t.group()))
+		has := max(keeps, ready[set])
+		if extra := min(unplaced[set], share[set]-has); waiting && extra > 0 {
+			want = max(want, roundUp(has+extra, t.group()))
 			unplaced[set] -= extra
 		}
 		if probe {

@@ -46,10 +46,9 @@ func (p *plan) makeRoom() (blocked *tier) {
 	var cramped *tier
 	for _, t := range p.tiers {
 		switch {
-		case p.nextGroup(t) == 0 || p.frozen[t] || !p.mayGrow(t):
-		case p.fits(t):
+		case p.first != nil || p.nextGroup(t) == 0 || p.frozen[t] || !p.mayGrow(t):
+		case p.fits(t, 0):
 			p.first = t
-			return nil
 		case cramped == nil:
 			cramped = t
 		}
@@ -57,30 +56,39 @@ func (p *plan) makeRoom() (blocked *tier) {
 	if cramped == nil {
 		return nil
 	}
+	// What another tier is about to start counts as there, or the answer would change once it is.
+	coming := counts{}
+	if p.first != nil {
+		live := p.first.count((*worker).live)
+		for set, n := range p.targets[p.first.ID] {
+			coming[set] = max(n-live[set], 0)
+		}
+	}
 	step, spared := p.nextGroup(cramped), maps.Clone(p.spared)
 	served, starting := p.staying((*worker).healthy), p.staying((*worker).starting)
 	p.release(cramped, p.sizeAfter(cramped)+step-cramped.Max)
 	for _, t := range slices.Backward(p.tiers) {
-		p.release(t, step-p.poolRoomAfter())
+		p.release(t, step+capset.Total(coming)-p.poolRoomAfter())
 	}
 	for set, n := range p.staying((*worker).healthy) {
-		if n == 0 && served[set] > 0 {
+		if n+coming[set] == 0 && served[set] > 0 && p.needed[set] > 0 {
 			return cramped
 		}
 	}
-	if !p.fits(cramped) {
+	switch {
+	case !p.fits(cramped, capset.Total(coming)):
 		return cramped
-	}
-	if p.first = cramped; capset.Total(starting) > 0 {
-		// One group at a time: the next leaves when the last has been replaced.
-		p.first, p.spared = nil, spared
+	case p.first != nil || capset.Total(starting) > 0:
+		p.spared = spared // one group at a time: the next leaves when the last has been replaced
+	default:
+		p.first = cramped
 	}
 	return nil
 }
 
-// fits reports whether the tier can take its next step once the victims have left.
-func (p *plan) fits(t *tier) bool {
-	return min(p.poolRoomAfter(), t.Max-p.sizeAfter(t)) >= p.nextGroup(t)
+// fits reports whether the tier can take its next step once the victims have left and others have taken some room.
+func (p *plan) fits(t *tier, taken int) bool {
+	return min(p.poolRoomAfter()-taken, t.Max-p.sizeAfter(t)) >= p.nextGroup(t)
 }
 
 // nextGroup returns the workers in the smallest step that a tier can take towards its target.

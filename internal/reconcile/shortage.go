@@ -110,17 +110,17 @@ func (m *Machine) judge(t *tier, crashed bool) {
 
 // lowerKeeps counts on a short tier for no more than it still has.
 func (t *tier) lowerKeeps() {
-	healthy, left := t.count((*worker).healthy), capset.Total(t.short.keeps)
-	for _, set := range sortedSets(healthy) {
-		if t.uniform {
-			// Its workers move between sets, so only their number is kept.
-			healthy[set] = min(healthy[set], left)
-			left -= healthy[set]
-		} else {
-			healthy[set] = min(healthy[set], t.short.keeps[set])
+	healthy, keeps := t.count((*worker).healthy), counts{}
+	for set, n := range healthy {
+		keeps[set] = min(n, t.short.keeps[set])
+	}
+	if t.uniform {
+		// Its workers move between sets, and what is kept moves with them.
+		for _, set := range sortedSets(healthy) {
+			keeps[set] = min(healthy[set], keeps[set]+capset.Total(t.short.keeps)-capset.Total(keeps))
 		}
 	}
-	t.short.keeps = healthy
+	t.short.keeps = keeps
 }
 
 // proven reports whether a worker shows that its tier can deliver. While the

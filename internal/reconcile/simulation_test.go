@@ -15,6 +15,17 @@ var (
 	onlyHistory = flag.Int("history", -1, "play this history alone, and log it")
 )
 
+// onceFailed are later histories that have found a bug.
+var onceFailed = []int{21378, 21533, 21809, 24757, 26978, 30614, 33444, 54775, 59627, 74801, 83650}
+
+func seedsBelow(n int) []int {
+	seeds := make([]int, n)
+	for i := range seeds {
+		seeds[i] = i
+	}
+	return seeds
+}
+
 // TestRandomHistories plays faults, losses, restarts and changes of mind against random
 // pools. The world checks the caps, the head and busy workers at every event.
 func TestRandomHistories(t *testing.T) {
@@ -25,7 +36,7 @@ func TestRandomHistories(t *testing.T) {
 		return
 	}
 	failures, steps, met := 0, 0, map[string]int{}
-	for seed := range *histories {
+	for _, seed := range append(seedsBelow(*histories), onceFailed...) {
 		w := play(seed, nil)
 		steps += w.steps
 		for _, note := range w.notes {

@@ -94,12 +94,14 @@ func (w *world) units(yield func(*platform, *unit) bool) {
 // run lets time pass.
 func (w *world) run(duration time.Duration) {
 	end := w.now.Add(duration)
-	for budget := 100_000; w.broken == nil; budget-- {
-		w.step()
-		at, event := w.nextEvent()
+	for budget := 10_000; w.broken == nil; budget-- {
 		if budget == 0 {
 			w.failf("the machine does not come to rest")
 		}
+		if w.step() {
+			continue
+		}
+		at, event := w.nextEvent()
 		if at.IsZero() || at.After(end) {
 			break
 		}
@@ -141,7 +143,8 @@ func (w *world) nextEvent() (at time.Time, event func()) {
 	}
 }
 
-func (w *world) step() {
+// step runs the machine, and reports whether a worker has answered it.
+func (w *world) step() (again bool) {
 	output := w.machine.Step(w.now)
 	w.steps++
 	w.next, w.notes = output.Next, append(w.notes, output.Notes...)
@@ -153,7 +156,6 @@ func (w *world) step() {
 	for _, call := range output.Calls {
 		w.launch(call)
 	}
-	again := false
 	for _, u := range w.units {
 		if !u.spoke {
 			continue
@@ -169,9 +171,7 @@ func (w *world) step() {
 			again = true
 		}
 	}
-	if again {
-		w.step()
-	}
+	return again
 }
 
 func (w *world) launch(call Call) {

@@ -4,6 +4,7 @@ package nomad
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -115,8 +116,12 @@ func startAgent(t *testing.T) *agent {
 	// An allocation's folder holds mounts until the node collects it.
 	t.Cleanup(func() {
 		harness.Eventually(t, "the allocations to be collected", func() error {
-			left, _ := os.ReadDir(filepath.Join(dir, "data", "alloc"))
-			return errors.Join(a.admin.Nodes().GC(nodes[0].ID, nil), wantEqual(len(left), 0))
+			// The client takes the empty answer to this call for an error.
+			if err := a.admin.Nodes().GC(nodes[0].ID, nil); err != nil && !errors.Is(err, io.EOF) {
+				return err
+			}
+			left, err := os.ReadDir(filepath.Join(dir, "data", "alloc"))
+			return errors.Join(err, wantEqual(len(left), 0))
 		})
 	})
 	a.tokenFile = a.token(t, "least", example(t, "policy.hcl"))

@@ -73,7 +73,7 @@ func (m *queueModel) learn(t *tick, seen reading) {
 	m.Load.observe(seen.in, dt, scales)
 	m.Arrivals.add(seen.in, dt, seen.goal)
 	// More headroom cures none of these, so the items that they make late do not count against it.
-	helpless := t.current >= t.ceiling.size || t.overridden() || m.Bottleneck.Limit > 0 || m.Starts.Ready == 0 || seen.out <= 0
+	helpless := t.ready >= t.ceiling.size || t.overridden() || m.Bottleneck.Limit > 0 || m.Starts.Ready == 0 || seen.out <= 0
 	// Nor do those that were late while the pool was still being learned.
 	helpless = helpless || m.Load.Age < learningHorizons*scales.horizon
 	m.Allowance.spend(seen, m.Arrivals.overdue(seen), m.Load.usual(), dt, helpless)

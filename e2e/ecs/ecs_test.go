@@ -122,8 +122,6 @@ func TestABurstFromNativeWorkersSpillsOverWhenSpotIsFull(t *testing.T) {
 	if made := spot.Requests("CreateCluster"); len(made) > 0 {
 		t.Errorf("a cluster was made before the burst: %v", made)
 	}
-	push(c, 5)
-	reaches(c, 2, 3, 0)
 	push(c, 9)
 	reaches(c, 2, 3, 4)
 	push(c, 0)

@@ -41,6 +41,7 @@ func newCheckCommand() *cobra.Command {
 	}
 	source.addFlags(cmd)
 	cmd.Flags().BoolVar(&live, "live", false, "also try every signal and provider, read-only")
+	addPlanToCheck(cmd)
 	return cmd
 }
 

@@ -4,12 +4,16 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/streamweave/autoscaler/internal/app"
 )
+
+// gcPercent trades CPU, of which a controller uses little, for memory, which is what its container limits.
+const gcPercent = 50
 
 func newRunCommand() *cobra.Command {
 	var source configSource
@@ -26,6 +30,9 @@ func newRunCommand() *cobra.Command {
 			log, err := logs.logger(cmd)
 			if err != nil {
 				return err
+			}
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(gcPercent)
 			}
 			ctx, stop := untilInterrupted(cmd)
 			defer stop()

@@ -16,18 +16,7 @@ import (
 	"github.com/streamweave/autoscaler/rebalance"
 )
 
-func init() {
-	for i, build := range commands {
-		commands[i] = func() *cobra.Command {
-			cmd := build()
-			if cmd.Name() == "check" {
-				addPlanToCheck(cmd)
-			}
-			return cmd
-		}
-	}
-	commands = append(commands, newShardsCommand)
-}
+func init() { commands = append(commands, newShardsCommand) }
 
 func newShardsCommand() *cobra.Command {
 	var controller remote

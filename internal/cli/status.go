@@ -127,6 +127,14 @@ func printPool(out io.Writer, pool status.Pool) {
 		}
 		printRow(out, "Provider:", text)
 	}
+	if learned := pool.Learned; learned != nil {
+		printRow(out, "Learned:", fmt.Sprintf("a worker finishes %.3g items a second, and starts in %.3gs; %.3g a second are expected, with %.0f%% headroom",
+			learned.WorkerSpeed, learned.StartupSeconds, learned.Forecast, 100*learned.Headroom))
+	}
+	if shards := pool.Shards; shards != nil {
+		printRow(out, "Shards:", fmt.Sprintf("epoch %d: %d slots on %d workers, %d unowned, %d moving",
+			shards.Epoch, shards.Slots, len(shards.Workers), shards.Unowned, len(shards.Moves)))
+	}
 	for _, problem := range pool.Errors {
 		printRow(out, "Problem:", problem)
 	}

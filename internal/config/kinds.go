@@ -3,7 +3,9 @@ package config
 import (
 	"github.com/streamweave/autoscaler/metrics"
 	"github.com/streamweave/autoscaler/providers"
+	"github.com/streamweave/autoscaler/providers/ecs"
 	"github.com/streamweave/autoscaler/providers/native"
+	"github.com/streamweave/autoscaler/providers/nomad"
 	"github.com/streamweave/autoscaler/scaler"
 )
 
@@ -26,5 +28,7 @@ var policyKinds = map[string]func() scaler.Policy{
 }
 
 var providerKinds = map[string]func() providers.Settings{
+	"nomad":  func() providers.Settings { return &nomad.Settings{} },
+	"ecs":    func() providers.Settings { return &ecs.Settings{} },
 	"native": func() providers.Settings { return &native.Settings{} },
 }

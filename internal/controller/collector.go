@@ -47,7 +47,9 @@ func (c *Controller) Collect(out chan<- prometheus.Metric) {
 			gauge(drainTimeoutGauge, pool.setup.Load().spec.DrainTimeout.Seconds())
 			collectProviders(described, gauge)
 		}
-		pool.CollectShards(out)
+		if described.Shards != nil {
+			described.Shards.Collect(pool.name, out)
+		}
 	}
 }
 

@@ -76,6 +76,10 @@ func (h *history) add(e entry, length int) {
 		h.ring, h.oldest = h.last(length), 0
 	}
 	if len(h.ring) < length {
+		if len(h.ring) == cap(h.ring) {
+			// Left to append, 10,000 rings would each have room that they never use.
+			h.ring = append(make([]entry, 0, min(2*len(h.ring)+shortestHistory, length)), h.ring...)
+		}
 		h.ring = append(h.ring, e)
 		return
 	}

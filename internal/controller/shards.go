@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/streamweave/autoscaler/internal/fleet"
 	"github.com/streamweave/autoscaler/internal/shards"
 	"github.com/streamweave/autoscaler/rebalance"
@@ -68,11 +66,11 @@ func (ps *poolShards) fleetChanged() {
 }
 
 // status returns the shards field of the pool's status.
-func (ps *poolShards) status() any {
+func (ps *poolShards) status() *shards.Summary {
 	if ps == nil {
 		return nil
 	}
-	return ps.pool.Summary()
+	return new(ps.pool.Summary())
 }
 
 // Shards returns the pool's coordinator. The error wraps [ErrBadRequest] if it has none.
@@ -84,12 +82,5 @@ func (p *Pool) Shards() (*shards.Pool, error) {
 		return nil, refusef(ErrUnavailable, "%v", s.broken)
 	default:
 		return s.shards.pool, nil
-	}
-}
-
-// CollectShards sends the metrics of the pool's assignment, if it has one.
-func (p *Pool) CollectShards(out chan<- prometheus.Metric) {
-	if ps := p.setup.Load().shards; ps != nil {
-		ps.pool.Summary().Collect(p.name, out)
 	}
 }

@@ -27,6 +27,9 @@ func (p *Pool) Status() status.Pool {
 	for _, set := range decision.Unservable {
 		described.Errors = append(described.Errors, "no provider has the capabilities "+capset.Label(set))
 	}
+	if described.Shards != nil && described.Shards.Trouble != "" {
+		described.Errors = append(described.Errors, "shards: "+described.Shards.Trouble)
+	}
 	for _, err := range []error{s.broken, last.unsaved} {
 		if err != nil {
 			described.Errors = append(described.Errors, err.Error())

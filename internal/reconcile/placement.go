@@ -61,6 +61,10 @@ func (p *plan) place() {
 				t.lowerKeeps()
 			}
 			limits[t.ID] = t.short.keeps
+			// Part of a refused write may have been done, so nothing spills until a look tells.
+			if t.short.unsettled && t.write != nil && t.lookError == "" && !t.notNow.ofLook {
+				limits[t.ID] = t.write.asked
+			}
 		} else if p.frozen[t] {
 			limits[t.ID] = t.count((*worker).live)
 		}

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/streamweave/autoscaler/internal/config"
@@ -90,7 +89,7 @@ func TestOperatorsCommands(t *testing.T) {
 	s.waitForStops("map[w/0:0]")
 
 	s.eventually("<nil>", func() any {
-		return testutil.CollectAndCompare(prometheus.CollectorFunc(s.pool().CollectShards), strings.NewReader(`
+		return testutil.CollectAndCompare(s.controller, strings.NewReader(`
 # HELP streamweave_scaler_shard_slots The slots that a worker owns.
 # TYPE streamweave_scaler_shard_slots gauge
 streamweave_scaler_shard_slots{pool="p/1",worker="w/1"} 3

@@ -6,6 +6,7 @@ import (
 
 	"github.com/streamweave/autoscaler/internal/fleet"
 	"github.com/streamweave/autoscaler/internal/samplejson"
+	"github.com/streamweave/autoscaler/internal/shards"
 	"github.com/streamweave/autoscaler/scaler"
 )
 
@@ -50,7 +51,7 @@ type Pool struct {
 	ByCapability map[string]int                `json:"desired_by_capability,omitempty"`
 	Unservable   []string                      `json:"unservable,omitempty"`
 	Providers    []fleet.ProviderStatus        `json:"providers"`
-	Shards       any                           `json:"shards,omitempty"`
+	Shards       *shards.Summary               `json:"shards,omitempty"`
 	// Workers is left out of the list of all pools.
 	Workers []fleet.Member `json:"workers,omitempty"`
 	// Errors has a sentence for each thing that needs attention.

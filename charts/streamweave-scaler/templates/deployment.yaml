@@ -8,8 +8,13 @@ metadata:
 spec:
   replicas: {{ .Values.replicas }}
   strategy:
-    {{- /* Without etcd there is no election, so two pods must never run at once. */}}
-    type: {{ empty $etcd.endpoints | ternary "Recreate" "RollingUpdate" }}
+    {{- if $etcd.endpoints }}
+    type: RollingUpdate
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+    {{- else }}
+    {{- /* There is no election, so two pods must never run at once. */}}
+    type: Recreate
+    {{- end }}
   selector:
     matchLabels:
       {{- include "scaler.selector" . | nindent 6 }}

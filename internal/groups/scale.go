@@ -178,5 +178,7 @@ func (l *Ledger) Late(id string) {
 func (l *Ledger) makingRoom() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.stalled == nil && slices.ContainsFunc(l.Groups, func(g *group) bool { return g.Phase == providers.Stopping })
+	return l.stalled == nil && slices.ContainsFunc(l.Groups, func(g *group) bool {
+		return g.Phase == providers.Stopping && !g.unconfirmed()
+	})
 }

@@ -30,6 +30,7 @@ func Main(ctx context.Context, args []string, in io.Reader, out, errOut io.Write
 		Long: "An autoscaler for queue and stream workers. It reads load, decides how many workers a pool\n" +
 			"needs, and either answers KEDA or starts and stops the workers itself.",
 		Example:       "  streamweave-scaler demo\n  streamweave-scaler run --config scaler.yaml",
+		Version:       versionText(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}

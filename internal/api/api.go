@@ -3,10 +3,12 @@ package api
 
 import (
 	"net/http"
+	"slices"
 	"sync/atomic"
 
 	"github.com/streamweave/autoscaler/internal/config"
 	"github.com/streamweave/autoscaler/internal/controller"
+	"github.com/streamweave/autoscaler/internal/page"
 )
 
 // Backend finds what answers a request about pools.
@@ -25,17 +27,21 @@ type Server struct {
 	crossSite http.CrossOriginProtection
 }
 
-// New returns the API. It serves metrics at /metrics.
+// New returns the API. It serves metrics at /metrics, and the page at /.
 func New(backend Backend, access *Access, metrics http.Handler) *Server {
 	s := &Server{backend: backend, mux: http.NewServeMux()}
 	s.access.Store(access)
 	s.mux.Handle("GET /metrics", metrics)
 	s.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { writeText(w, "ok") })
 	s.mux.HandleFunc("GET /readyz", s.ready)
+	s.mux.HandleFunc("GET /v1/rights", s.getRights)
+	page.Mount(s.mux)
 
+	s.handle("GET /v1/overview", config.RightRead, s.getOverview)
 	s.handle("GET /v1/pools", config.RightRead, s.listPools)
 	s.handlePool("GET /v1/pools/{pool}", config.RightRead, getPool)
 	s.handlePool("GET /v1/pools/{pool}/decisions", config.RightRead, getDecisions)
+	s.handlePool("GET /v1/pools/{pool}/history", config.RightRead, getHistory)
 	s.handlePool("GET /v1/pools/{pool}/samples", config.RightRead, getSamples)
 	s.handlePool("POST /v1/pools/{pool}/signals", config.RightPush, postSignals)
 	s.handlePool("PUT /v1/pools/{pool}/override", config.RightOperate, putOverride)
@@ -64,6 +70,25 @@ func (s *Server) ready(w http.ResponseWriter, _ *http.Request) {
 		return
 	}
 	writeText(w, "ready")
+}
+
+// getRights tells callers what they may do, to the pool that the query names or else to any. It needs no leader.
+func (s *Server) getRights(w http.ResponseWriter, r *http.Request) {
+	access := s.access.Load()
+	caller, err := access.identify(r)
+	if err == nil {
+		rights := slices.DeleteFunc(slices.Clone(config.AllRights), func(right config.Right) bool {
+			return access.authorize(r, right, r.URL.Query().Get("pool")) != nil
+		})
+		err = writeJSON(w, struct {
+			Rights      []config.Right `json:"rights"`
+			Token       string         `json:"token_name,omitempty"`
+			TakesTokens bool           `json:"takes_tokens"`
+		}{rights, caller.name, len(access.tokens) > 0})
+	}
+	if err != nil {
+		writeError(w, err)
+	}
 }
 
 // A handler writes its reply, or returns an error before it has written anything.

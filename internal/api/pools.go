@@ -4,9 +4,11 @@ import (
 	"encoding/json"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/streamweave/autoscaler/internal/config"
 	"github.com/streamweave/autoscaler/internal/controller"
+	"github.com/streamweave/autoscaler/internal/overview"
 	"github.com/streamweave/autoscaler/internal/status"
 )
 
@@ -30,15 +32,69 @@ func getPool(w http.ResponseWriter, _ *http.Request, pool *controller.Pool) erro
 	return writeJSON(w, pool.Status())
 }
 
-const defaultDecisions = 200
+// The defaults and limits of queries.
+const (
+	defaultDecisions = 200
+	defaultRows      = 100
+	longestSearch    = 512
+	defaultWindow    = 15 * time.Minute
+	defaultPoints    = 400
+)
+
+// wholeNumber reads a parameter of the query.
+func wholeNumber(r *http.Request, name string, least, otherwise int) (int, error) {
+	written := r.URL.Query().Get(name)
+	if written == "" {
+		return otherwise, nil
+	}
+	number, err := strconv.Atoi(written)
+	if err != nil || number < least {
+		return 0, failf(http.StatusBadRequest, "%s: %.40q is not a whole number of %d or more", name, written, least)
+	}
+	return number, nil
+}
+
+func (s *Server) getOverview(w http.ResponseWriter, r *http.Request, c *controller.Controller) error {
+	caller, err := s.access.Load().identify(r)
+	if err != nil {
+		return err
+	}
+	limit, err := wholeNumber(r, "limit", 0, defaultRows)
+	if err != nil {
+		return err
+	}
+	search := r.URL.Query().Get("search")
+	if len(search) > longestSearch {
+		return failf(http.StatusBadRequest, "search: is longer than the limit of %d bytes", longestSearch)
+	}
+	pools := c.Pools()
+	rows := make([]overview.Row, 0, len(pools))
+	for _, pool := range pools {
+		if caller.may(config.RightRead, pool.Name()) {
+			rows = append(rows, overview.NewRow(pool.Status()))
+		}
+	}
+	return writeJSON(w, overview.NewList(rows, search, limit))
+}
+
+func getHistory(w http.ResponseWriter, r *http.Request, pool *controller.Pool) error {
+	points, err := wholeNumber(r, "points", 2, defaultPoints)
+	if err != nil {
+		return err
+	}
+	window := defaultWindow
+	if written := r.URL.Query().Get("window"); written != "" {
+		if window, err = time.ParseDuration(written); err != nil || window <= 0 {
+			return failf(http.StatusBadRequest, "window: %.40q is not a duration above 0, such as 15m", written)
+		}
+	}
+	return writeJSON(w, overview.NewHistory(pool, time.Now(), window, points))
+}
 
 func getDecisions(w http.ResponseWriter, r *http.Request, pool *controller.Pool) error {
-	limit := defaultDecisions
-	if written := r.URL.Query().Get("limit"); written != "" {
-		var err error
-		if limit, err = strconv.Atoi(written); err != nil || limit < 0 {
-			return failf(http.StatusBadRequest, "limit: %.40q is not a whole number of 0 or more", written)
-		}
+	limit, err := wholeNumber(r, "limit", 0, defaultDecisions)
+	if err != nil {
+		return err
 	}
 	return writeJSON(w, pool.Decisions(limit))
 }

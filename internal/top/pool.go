@@ -5,19 +5,29 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/streamweave/autoscaler/internal/status"
 	"github.com/streamweave/autoscaler/scaler"
 )
 
-// pool describes the chosen pool in about as many lines as there is room for. The words come first, and the charts share the rest with the decisions.
+// pool describes the chosen pool in about as many lines as there is room for.
+// The words come first, and the charts share the rest with the decisions.
 func (m *model) pool(room int) []string {
 	words := slices.Concat(m.verdict(), m.providers(), m.learned(), m.shards())
 	const leastEvents = 4
 	return slices.Concat(words, m.charts(room-len(words)-max(leastEvents, room/4)), m.events())
 }
 
+var modes = map[string]string{
+	status.ModeProviders: "scaled by its providers", status.ModeKEDA: "scaled by KEDA", status.ModeAdvise: "advice only",
+}
+
 func (m *model) verdict() []string {
 	pool, now := m.shown.pool, fromUnix(m.shown.history.Now)
-	facts := fmt.Sprintf("  %s policy · %d to %s · %s", pool.Policy, pool.Min, count(pool.Max, "worker"), pool.Mode)
+	least := fmt.Sprintf("%d to", pool.Min)
+	if pool.Min == pool.Max {
+		least = "always"
+	}
+	facts := fmt.Sprintf("  %s policy · %s %s · %s", pool.Policy, least, count(pool.Max, "worker"), modes[pool.Mode])
 	if pool.DryRun {
 		facts += " · dry run"
 	}

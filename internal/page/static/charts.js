@@ -6,7 +6,7 @@ import { plot, timeAt } from "./plot.js";
 
 // Signals share a chart only if they share a unit.
 const groups = [
-  { title: "Items a second", names: ["items_in", "items_out"], colors: ["teal", "green"] },
+  { title: "Items a second", names: ["items_in", "items_out"], colors: ["teal", "rose"] },
   { title: "Items", names: ["backlog", "inflight"], colors: ["violet", "amber"] },
 ];
 const mostCharts = 13;

@@ -13,13 +13,14 @@ const figures = (pairs) =>
   html("dl", { class: "figures" }, pairs.map(([label, value]) => html("div", {}, html("dt", {}, label), html("dd", {}, value))));
 
 function providerRows(provider, now) {
-  const problems = [...new Set([provider.short, provider.error, provider.trouble])].filter(Boolean);
-  const notes = [...problems, provider.not_now && `not now: ${provider.not_now}`, provider.retry_at && `next try at ${upcoming(provider.retry_at, now)}`];
-  const note = notes.filter(Boolean).join(" · ");
-  const { desired, ready, pending, draining, cap } = provider;
+  const note = (tone, text) => html("tr", {}, html("td", { colspan: 6, class: tone }, text));
+  const { desired, ready, pending, draining, cap, short } = provider;
+  const problems = new Set([short, provider.error, provider.trouble].filter(Boolean));
   return [
     row(provider.id, ...[desired, ready, pending, draining].map(number), cap === null ? "none" : number(cap)),
-    note && html("tr", {}, html("td", { colspan: 6, class: problems.length > 0 ? "bad" : "warn" }, provider.short && "Short: ", note)),
+    [...problems].map((problem) => note("bad", problem === short ? `Short: ${problem}` : problem)),
+    provider.not_now && note("warn", `Not now: ${provider.not_now}`),
+    provider.retry_at && note("muted", `Next try at ${upcoming(provider.retry_at, now)}`),
   ];
 }
 
@@ -64,8 +65,7 @@ function shards({ shards }) {
       .map(([label, value]) => [label, number(value)])),
     moves.length > 0 && table(["from → to", "slot", "step"],
       moves.slice(0, mostMoves).map((move) => row(`${move.from || "nobody"} → ${move.to || "nobody"}`, move.slot, move.step))),
-    moves.length > mostMoves && html("p", { class: "muted" }, `and ${number(moves.length - mostMoves)} more`),
-    shards.trouble && html("p", { class: "bad" }, shards.trouble));
+    moves.length > mostMoves && html("p", { class: "muted" }, `and ${number(moves.length - mostMoves)} more`));
 }
 
 function decision(event, now) {

@@ -43,7 +43,10 @@ function runs(history, value) {
 }
 
 function shapes(series, history, stepped, x, y) {
-  const trace = (run) => run.map(([at, v]) => (stepped ? `H${x(at)}V${y(v)}` : `L${x(at)} ${y(v)}`)).join("");
+  // A tick that comes just after a push repeats its value, which would make a slope look like stairs.
+  const fresh = ([at, v], i, run) => i === 0 || i === run.length - 1 || v !== run[i - 1][1] || at - run[i - 1][0] >= 1;
+  const trace = (run) =>
+    (stepped ? run.map(([at, v]) => `H${x(at)}V${y(v)}`) : run.filter(fresh).map(([at, v]) => `L${x(at)} ${y(v)}`)).join("");
   const start = ([[at, v]]) => `M${x(at)} ${y(v)}`;
   const tops = runs(history, series.top ?? series.value);
   const floors = series.floor && runs(history, series.floor);
@@ -55,9 +58,11 @@ function shapes(series, history, stepped, x, y) {
 }
 
 function marks(history, x, y) {
-  const triangle = (point, color, lift, tip) =>
-    svg("path", { class: `mark ${color}`, d: `M${x(point.at) - 4} ${y(point.desired) - lift}h8l-4 ${tip}z` });
-  return history.points.map((point) => [point.up && triangle(point, "blue", 5, -7), point.down && triangle(point, "violet", 12, 7)]);
+  return history.points.map((point, i) => {
+    const above = y(Math.max(point.desired, history.points[i - 1]?.desired ?? 0));
+    const triangle = (color, lift, tip) => svg("path", { class: `mark ${color}`, d: `M${x(point.at) - 4} ${above - lift}h8l-4 ${tip}z` });
+    return [point.up && triangle("blue", 4, -7), point.down && triangle("violet", 11, 7)];
+  });
 }
 
 // A chart has series, and one of workers has steps, the decisions and the pool's max.

@@ -32,7 +32,9 @@ function outlook(pool, { now, events }) {
     return `${restraints[pool.held_by] ?? `Held by ${pool.held_by}`}${pool.held_until ? ` until ${upcoming(pool.held_until, now)}` : ""}.`;
   }
   const change = events.find((event) => event.reason !== "hold");
-  return change && `It ${change.reason === "scale_up" ? "grew" : "shrank"} to ${number(change.desired)}, ${duration(now - change.at)} ago.`;
+  if (!change) return null;
+  const when = now - change.at < 2 ? "just now" : `${duration(now - change.at)} ago`;
+  return `The pool ${change.reason === "scale_up" ? "grew" : "shrank"} ${when}.`;
 }
 
 function health(pool) {
@@ -50,7 +52,9 @@ function counts(pool) {
 
 export function showVerdict(pool, history) {
   update(byId("name"), pool.name);
-  const facts = [`${pool.policy} policy`, `${number(pool.min)} to ${count(pool.max, "worker")}`, modes[pool.mode], pool.dry_run && "dry run: nothing is changed"];
+  const bounds = `${pool.min === pool.max ? "always" : `${number(pool.min)} to`} ${count(pool.max, "worker")}`;
+  const problems = [...(pool.errors ?? []), pool.shards?.trouble && `shards: ${pool.shards.trouble}`].filter(Boolean);
+  const facts = [`${pool.policy} policy`, bounds, modes[pool.mode], pool.dry_run && "dry run: nothing is changed"];
   update(byId("facts"), facts.filter(Boolean).join(" · "));
   update(byId("verdict"),
     html("div", { class: `card verdict ${health(pool)}` },
@@ -60,5 +64,6 @@ export function showVerdict(pool, history) {
         // The space keeps the line's height, so that the charts below do not jump.
         html("p", { class: "muted" }, outlook(pool, history) ?? "\u00a0")),
       counts(pool)),
-    pool.errors && html("ul", { class: "notice", "aria-label": "Problems" }, pool.errors.map((error) => html("li", { class: "dot trouble" }, error))));
+    problems.length > 0 &&
+      html("ul", { class: "notice", "aria-label": "Problems" }, problems.map((problem) => html("li", { class: "dot trouble" }, problem))));
 }

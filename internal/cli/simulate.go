@@ -53,6 +53,7 @@ func newSimulateCommand() *cobra.Command {
 	flags.DurationVar(&s.world.Startup, "startup", 30*time.Second, "the time from asking for a worker until it serves")
 	flags.DurationVar(&s.world.Goal, "goal", time.Minute, "the wait beyond which an item is late; a max_wait pool brings its own")
 	flags.DurationVar(&s.world.Interval, "interval", 5*time.Second, "the time between decisions; a pool brings its own")
+	flags.DurationVar(&s.world.RateWindow, "rate-window", time.Minute, "the time that the pool's rates are means over, as in rate(x[1m])")
 	flags.IntVar(&s.min, "min", 0, "the fewest workers (default: the pool's, else 1)")
 	flags.IntVar(&s.max, "max", 0, "the most workers (default: the pool's, else four times what the peak needs)")
 	flags.StringSliceVar(&s.against, "against", []string{"max_wait", "target", "target_rate", "vanilla", "pressure", "fixed"},

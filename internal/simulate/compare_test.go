@@ -78,6 +78,15 @@ func TestWorkersArePaidFromTheRequestAndServeAfterStartup(t *testing.T) {
 	}
 }
 
+func TestRatesAreMeansOverTheWindow(t *testing.T) {
+	m := newMeter(World{Interval: 5 * time.Second, RateWindow: 15 * time.Second})
+	for i, want := range []float64{6, 3, 2, 0} {
+		if got := m.rate([]float64{30, 0, 0, 0}[i]); got != want {
+			t.Errorf("tick %d: %v, want %v", i, got, want)
+		}
+	}
+}
+
 func TestItemsAreDispatchedByAllocate(t *testing.T) {
 	world, load := usualWorld, flat(100, 3600)
 	world.Mix = map[string]float64{"gpu": 0.25}

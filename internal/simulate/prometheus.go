@@ -69,6 +69,10 @@ func (r Range) Read(ctx context.Context, progress func(share float64)) (Load, er
 			break
 		}
 	}
+	if len(points) == 0 {
+		return Load{}, fmt.Errorf("the range query %s gave no series between %s and %s", r.Query.Expression,
+			r.Start.UTC().Format(time.RFC3339), r.End.UTC().Format(time.RFC3339))
+	}
 	return measured(r.Query.Expression, points)
 }
 

@@ -72,6 +72,28 @@ func poisson(random *rand.Rand, mean float64) float64 {
 	return count
 }
 
+// meter gives the mean rate over the last few ticks, as rate() does in PromQL.
+type meter struct {
+	interval float64
+	// totals is a ring of the count at each of the last ticks.
+	totals []float64
+	total  float64
+	ticks  int
+}
+
+func newMeter(world World) meter {
+	return meter{interval: world.Interval.Seconds(), totals: make([]float64, max(1, world.RateWindow/world.Interval))}
+}
+
+// rate takes the items of one more tick.
+func (m *meter) rate(items float64) float64 {
+	oldest := &m.totals[m.ticks%len(m.totals)]
+	m.total, m.ticks = m.total+items, m.ticks+1
+	rate := (m.total - *oldest) / (float64(min(m.ticks, len(m.totals))) * m.interval)
+	*oldest = m.total
+	return rate
+}
+
 // waits counts items by how long they waited, in bins that are 1% wide.
 type waits struct {
 	goal                 float64

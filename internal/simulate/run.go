@@ -20,10 +20,12 @@ type run struct {
 	queues []*queue
 	crews  []*crew // those with the fewest capabilities first, so that they get the plain items
 
-	due    reader
-	random *rand.Rand
-	state  scaler.State
-	sample scaler.Sample
+	due reader
+	// in and out turn counts into rates.
+	in, out meter
+	random  *rand.Rand
+	state   scaler.State
+	sample  scaler.Sample
 
 	waits                     waits
 	finished, paid, misplaced float64
@@ -67,6 +69,7 @@ func newRun(load Load, world World, contender Contender) *run {
 		waits:  waits{goal: world.Goal.Seconds()},
 		result: Result{Name: contender.Name, Settings: contender.Settings},
 	}
+	r.in, r.out = newMeter(world), newMeter(world)
 	if len(world.Mix) > 0 {
 		r.sample.BySet = map[string]map[string]float64{"backlog": {}, "inflight": {}}
 	}
@@ -140,9 +143,9 @@ func (r *run) measure() {
 		}
 		backlog, inflight, arrived, q.arrived = backlog+waiting, inflight+held, arrived+q.arrived, 0
 	}
-	signals, interval := r.sample.Signals, r.world.Interval.Seconds()
+	signals := r.sample.Signals
 	signals["backlog"], signals["inflight"] = backlog, inflight
-	signals["items_in"], signals["items_out"], r.finished = arrived/interval, r.finished/interval, 0
+	signals["items_in"], signals["items_out"], r.finished = r.in.rate(arrived), r.out.rate(r.finished), 0
 
 	workers := r.sample.Workers
 	workers.Ready, workers.Pending = 0, 0

@@ -18,6 +18,8 @@ type World struct {
 	Goal time.Duration
 	// Interval is the time between decisions.
 	Interval time.Duration
+	// RateWindow is the time that items_in and items_out are means over. It is at least one interval.
+	RateWindow time.Duration
 	// Mix is the share of the items that need each capability set. The rest need none.
 	Mix map[string]float64
 	// ByCapability gives an item only to a worker that has its set. Otherwise any worker gets it.
@@ -46,6 +48,8 @@ func (w World) Validate() error {
 		return errors.New("--goal must be above 0")
 	case w.Interval < 10*time.Millisecond || w.Interval > 24*time.Hour:
 		return errors.New("--interval must be between 10ms and 24h")
+	case w.RateWindow < 0 || w.RateWindow > time.Hour:
+		return errors.New("--rate-window must be between 0s and 1h")
 	case total > 1+1e-9:
 		return fmt.Errorf("the shares of --mix add up to %.4g, which is more than 1", total)
 	case len(w.Mix) > maxSets:

@@ -62,7 +62,7 @@ type Learned struct {
 	StartupSeconds float64 `json:"startup_seconds"`
 	// Forecast is the items a second that are expected to arrive while a new worker starts and catches up.
 	Forecast float64 `json:"forecast"`
-	// Headroom is the share by which the pool is planned for more than the forecast.
+	// Headroom is the share by which the proposed workers can do more than the forecast, or than one worker's speed.
 	Headroom float64 `json:"headroom"`
 	// Obstacle is why the goal cannot be met at present, or empty.
 	Obstacle Obstacle `json:"obstacle,omitempty"`

@@ -49,11 +49,11 @@ func (p MaxWait) propose(t *tick) int {
 
 	seen := p.read(t)
 	model.learn(t, seen)
-	t.learned = model.summary(seen)
+	t.learned = model.summary()
 	switch {
 	case !seen.hasBacklog && !seen.hasIn:
 		return 0
-	case model.Idle >= idleBeforeSleep*(model.startup(seen)+seen.goal) && !t.lacksData():
+	case !t.lacksData() && model.sleepy(t, seen):
 		t.why.say("no work").lasting(fromSeconds(model.Idle))
 		return 0
 	case !model.Speed.known():

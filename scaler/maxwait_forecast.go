@@ -22,8 +22,9 @@ type forecast struct {
 	Fit   regression `json:"fit"`
 	Bets  [2]bet     `json:"bets"`
 
-	// These are mean squares: of the amounts by which the forecast fell short and of quick moves,
-	// both relative to the size of the load, and of the height of short bursts.
+	// Miss and Jitter are mean squares, relative to the size of the load: of the amounts by which the
+	// forecast fell short, and of quick moves. Burst is the mean fourth power of the height of short
+	// bursts, in which the rare tall ones count for more.
 	Miss   float64 `json:"miss"`
 	Jitter float64 `json:"jitter"`
 	Burst  float64 `json:"burst"`
@@ -51,27 +52,27 @@ type bet struct {
 const (
 	// The sizes of errors are remembered for this many horizons, and taken at face value for the first few.
 	errorMemory   = 40.0
-	burstMemory   = 30.0
-	youngHorizons = 8.0
+	burstMemory   = 20.0
+	youngHorizons = 10.0
 	// Later, one error counts as at most this many usual ones: a single flash crowd
 	// says little about the hours after it.
-	missClip  = 1.4
-	burstClip = 2.5
+	missClip  = 1.25
+	burstClip = 2.0
 	// A forecast is for a time this many horizons ahead.
 	expectedHorizons = 0.5
 	// firstError is the relative mean square that is assumed before any is measured.
-	firstError = 0.033
+	firstError = 0.04
 	// leastSpread lets caution buy headroom even on a load that has been flat.
-	leastSpread = 0.04
+	leastSpread = 0.05
 	// A rise of this many usual quick moves is a surge, and this share of its slope is expected to last.
-	surgeJitters = 3.1
-	surgeCarry   = 0.6
+	surgeJitters = 3.7
+	surgeCarry   = 0.65
 )
 
 func (f *forecast) usual() float64 { return f.Means[meanCount-1] }
 
 // burstSize is the usual height of a short burst, in items a second.
-func (f *forecast) burstSize() float64 { return math.Sqrt(f.Burst) }
+func (f *forecast) burstSize() float64 { return math.Sqrt(math.Sqrt(f.Burst)) }
 
 func (f *forecast) resume(rate float64) {
 	if f.Age == 0 {
@@ -160,7 +161,7 @@ func (f *forecast) measureBursts(rate, dt float64, s scales) {
 	if f.Age > youngHorizons*s.horizon {
 		height = min(height, burstClip*f.burstSize()+0.02*(f.usual()+f.Swing+s.trickle))
 	}
-	smooth(&f.Burst, 2*height*height, dt, min(burstMemory*s.horizon, f.Age))
+	smooth(&f.Burst, 2*height*height*height*height, dt, min(burstMemory*s.horizon, f.Age))
 }
 
 // regression fits the forecast's weights by least squares, drawn towards firstWeights while it has seen little.
@@ -176,7 +177,7 @@ var firstWeights = [weightCount]float64{0.12, 0.6, 0.7, 0.9}
 const (
 	fitMemory = 600.0 // bets
 	// firstPull draws the quickest weight towards its first value; each slower one is drawn three times as hard.
-	firstPull = 3.0
+	firstPull = 2.0
 )
 
 func triangle(i, j int) int { return max(i, j)*(max(i, j)+1)/2 + min(i, j) }

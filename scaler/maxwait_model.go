@@ -22,8 +22,10 @@ type queueModel struct {
 }
 
 const (
-	// A pool goes to its min when it has been idle for this many times the goal and start-up together.
-	idleBeforeSleep = 4
+	// The last worker goes when the pool has been idle for this many times the goal and
+	// start-up together. Workers that are kept for bursts stay longer.
+	idleBeforeSleep    = 4
+	idleBeforeGivingUp = 20
 	// A backlog that would take this share of the goal to work off shows that the workers are all busy.
 	backloggedShare  = 0.2
 	surplusLags      = 12.0
@@ -36,7 +38,9 @@ func (m *queueModel) learn(t *tick, seen reading) {
 		return
 	}
 	dt := t.now.since(m.At).Seconds()
-	if !m.At.isSet() || t.memory.MissingSince.isSet() || (m.Step > 0 && dt > max(20*m.Step, seen.goal)) {
+	// A few ticks without data are bridged. A source that often fails would otherwise leave nothing to learn from.
+	afterGap := (t.memory.MissingSince.isSet() && dt > 4*m.Step) || (m.Step > 0 && dt > max(20*m.Step, seen.goal))
+	if !m.At.isSet() || afterGap {
 		m.resume(t, seen)
 		return
 	}
@@ -119,6 +123,11 @@ func (m *queueModel) resume(t *tick, seen reading) {
 	m.Damper = damper{Peak: float64(t.current), Size: t.current}
 }
 
+func (m *queueModel) sleepy(t *tick, seen reading) bool {
+	rounds := m.Idle / (m.startup(seen) + seen.goal)
+	return rounds >= idleBeforeGivingUp || (rounds >= idleBeforeSleep && (t.current <= 1 || !m.Speed.known()))
+}
+
 func (m *queueModel) startup(seen reading) float64 { return m.Starts.seconds(seen) }
 
 // scales are the sizes against which the load is measured.
@@ -132,10 +141,10 @@ type scales struct {
 }
 
 const (
-	horizonStartups = 1.6
-	horizonGoals    = 0.12
-	slowestStart    = 1.15
-	longestBurst    = 0.75
+	horizonStartups = 1.55
+	horizonGoals    = 0.11
+	slowestStart    = 1.05
+	longestBurst    = 0.6
 )
 
 func (m *queueModel) scales(seen reading) scales {
@@ -147,13 +156,10 @@ func (m *queueModel) scales(seen reading) scales {
 	}
 }
 
-func (m *queueModel) summary(seen reading) *Learned {
+func (m *queueModel) summary() *Learned {
 	learned := &Learned{WorkerSpeed: m.Speed.perWorker(), StartupSeconds: m.Starts.Seconds, Forecast: m.Load.Rate}
 	if m.Bottleneck.Limit > 0 {
 		learned.ThroughputLimit = m.Bottleneck.Rate
-	}
-	if m.Load.Rate > 0 {
-		learned.Headroom = m.Load.Spread * m.caution(seen) / max(m.Load.Rate, m.scales(seen).trickle)
 	}
 	return learned
 }

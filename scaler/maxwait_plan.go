@@ -19,9 +19,10 @@ const (
 	shortestUse    = 0.1
 	// A surge is expected to go on for this many start-ups, less the time that items may wait.
 	surgeStartups = 1.4
-	cautionFade   = 0.7
+	forecastReach = 1.0
+	cautionFade   = 1.0
 	// The workers that are there cover this many usual bursts, and more with more caution.
-	burstCover   = 4.2
+	burstCover   = 2.6
 	burstCaution = 0.45
 )
 
@@ -77,10 +78,12 @@ func (m *queueModel) needed(p plan, seen reading) float64 {
 	}
 
 	s, margin := m.scales(seen), m.caution(seen)*load.Spread
+	// A rise need not be believed at once where the goal leaves time to wait and see.
+	rate := load.Rate - max(0, load.Rate-load.Means[3])*max(0, 1-forecastReach*p.startup/goal)
 	for _, share := range [...]float64{0.25, 0.6, 1} {
 		seconds := share * s.horizon
 		surging := min(seconds, max(0, surgeStartups*p.startup-goal))
-		items := seen.backlog + (load.Rate+margin*math.Sqrt(math.Sqrt(share)))*seconds +
+		items := seen.backlog + (rate+margin*math.Sqrt(math.Sqrt(share)))*seconds +
 			(load.Jump+load.Slope*surging/2)*surging
 		workers = max(workers, p.workersBy(items/speed, seconds+goal))
 	}
@@ -120,12 +123,12 @@ type damper struct {
 }
 
 const (
-	extraShare  = 0.08
+	extraShare  = 0.12
 	extraSpread = 0.55
 	// Workers that would empty the queue within this many horizons are not spare.
-	drainHorizons = 3.0
+	drainHorizons = 2.5
 	peakStartups  = 0.2
-	changeCost    = 0.25
+	changeCost    = 0.27
 )
 
 // settled reports whether the pool is as large as it is by the policy's own choice.

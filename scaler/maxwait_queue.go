@@ -54,18 +54,18 @@ type allowance struct {
 }
 
 const (
-	lateShare       = 0.006
+	lateShare       = 0.004
 	allowanceMemory = 48 * 3600.0
 	// The debt is at most what this many seconds of the usual load pay back.
 	longestDebt = 24 * 3600.0
 
 	// Caution counts usual forecast errors. It starts at firstCaution.
 	firstCaution = 3.0
-	leastCaution = 0.6
+	leastCaution = 0.7
 	mostCaution  = 20.0
 	// Savings of this share of a horizon's items halve the caution, and such a debt doubles it.
 	savingsToHalve = 0.5
-	debtToDouble   = 0.55
+	debtToDouble   = 0.7
 )
 
 func (a *allowance) spend(seen reading, overdue, usualRate, dt float64, helpless bool) {

@@ -39,10 +39,6 @@ func (m *queueModel) size(t *tick, seen reading) int {
 	case t.current == 0:
 		want.needed = max(want.needed, 1)
 	}
-	seen.describe(&t.why)
-	t.why.say(": a wait under ").duration(fromSeconds(seen.goal)).say(" takes ").workers(workersFor(want.needed))
-	m.describe(&t.why, seen)
-
 	proposal := workersFor(want.needed)
 	if !t.lacksData() {
 		span := s.horizon + aimedShare*seen.goal
@@ -54,7 +50,9 @@ func (m *queueModel) size(t *tick, seen reading) int {
 			proposal = max(proposal, t.current) // a quiet first minute proves little
 		}
 	}
+	m.explain(&t.why, seen, max(proposal, workersFor(want.needed)))
 	proposal = m.restrain(t, seen, proposal)
+	t.learned.Headroom = max(0, float64(min(proposal, t.ceiling.size))*speed/max(m.Load.Rate, speed)-1)
 	m.explainObstacle(t, p, seen, proposal)
 	return proposal
 }
@@ -105,7 +103,9 @@ func (r reading) describe(why *sentence) {
 	}
 }
 
-func (m *queueModel) describe(why *sentence, seen reading) {
+func (m *queueModel) explain(why *sentence, seen reading, workers int) {
+	seen.describe(why)
+	why.say(": a wait under ").duration(fromSeconds(seen.goal)).say(" takes ").workers(workers)
 	why.say(" at ").number(m.Speed.perWorker()).say("/s each, with ")
 	if m.Starts.Seconds == 0 {
 		why.say("an assumed ")

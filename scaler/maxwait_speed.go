@@ -86,7 +86,10 @@ func (s *speedometer) observe(seen reading, served, size float64, backlogged boo
 	s.Concurrent = s.Concurrent || (size > 0 && seen.inflight > 1.25*max(size, slices.Max(s.Most[:]))+1)
 	busy, exact := served, backlogged
 	if seen.hasInflight && !s.Concurrent {
-		busy, exact = min(max(served, size), seen.inflight), true
+		// With a backlog, workers that hold no item are fetching one, unless most of them are idle.
+		if exact = true; !backlogged || seen.inflight < 0.4*served {
+			busy = min(max(served, size), seen.inflight)
+		}
 	}
 	s.count(exact && served > 0, lag, dt)
 	trusted := s.ExactFor >= lag

@@ -17,20 +17,27 @@ func TestMaxWaitKeepsItsGoalOnPoorSignals(t *testing.T) {
 	unseen.tamper = func(_ int, sample *scaler.Sample, _ *scaler.State) { sample.Workers = nil }
 	random := rand.New(rand.NewPCG(1, 1))
 	pushed.ticksAt = func(at int) bool { return at%15 == 0 || random.IntN(4) == 0 }
+	flaky := newMill()
+	flaky.tamper = func(at int, sample *scaler.Sample, _ *scaler.State) {
+		if at%35 == 0 {
+			clear(sample.Signals)
+		}
+	}
 	slow.startup = 180
 	concurrent.tamper = func(_ int, sample *scaler.Sample, _ *scaler.State) { sample.Signals["inflight"] *= 8 }
 
 	for name, m := range map[string]mill{
-		"every signal":                    newMill(),
-		"no inflight":                     newMill().without("inflight"),
-		"only backlog and items_in":       newMill().without("inflight", "items_out"),
-		"late rates":                      lagging,
-		"late rates, no inflight":         lagging.without("inflight"),
-		"late rates, only the two":        lagging.without("inflight", "items_out"),
-		"irregular ticks":                 pushed,
-		"workers that cannot be seen":     unseen,
-		"a start-up of three times goal":  slow,
-		"eight items at a time on worker": concurrent,
+		"every signal":                newMill(),
+		"no inflight":                 newMill().without("inflight"),
+		"only backlog and items_in":   newMill().without("inflight", "items_out"),
+		"late rates":                  lagging,
+		"late rates, no inflight":     lagging.without("inflight"),
+		"late rates, only the two":    lagging.without("inflight", "items_out"),
+		"a source that often fails":   flaky,
+		"irregular ticks":             pushed,
+		"workers that cannot be seen": unseen,
+		"a start-up of three goals":   slow,
+		"eight items at a time":       concurrent,
 	} {
 		t.Run(name, func(t *testing.T) {
 			log := m.run()
@@ -75,6 +82,15 @@ func TestMaxWaitFollowsAChangeOfSpeed(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestMaxWaitCountsTheTimeBetweenItems(t *testing.T) {
+	m := newMill()
+	m.rate, m.workers = steady(300), 30
+	m.tamper = func(_ int, sample *scaler.Sample, _ *scaler.State) { sample.Signals["inflight"] /= 2 }
+	log := m.run()
+	log[600:].keepsPromise(t, 10, 1.15)
+	wantNear(t, "the speed", log.last().Learned.WorkerSpeed, 10, 0.15)
 }
 
 func TestMaxWaitSleepsAndWakes(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/streamweave/autoscaler/internal/shards"
 	"github.com/streamweave/autoscaler/internal/status"
 	"github.com/streamweave/autoscaler/scaler"
 )
@@ -57,12 +56,11 @@ func NewRow(pool status.Pool) Row {
 		Name: pool.Name, Health: Fine, Desired: pool.Desired, Ready: pool.Ready, Pending: pool.Pending, Draining: pool.Draining,
 		Observed: pool.Observed, Reason: pool.Reason, HeldBy: pool.HeldBy, Note: pool.Why,
 	}
-	assignment, _ := pool.Shards.(shards.Summary)
 	switch {
 	case len(pool.Errors) > 0:
 		row.Health, row.Note = Trouble, pool.Errors[0]
-	case assignment.Trouble != "":
-		row.Health, row.Note = Trouble, "shards: "+assignment.Trouble
+	case pool.Shards != nil && pool.Shards.Trouble != "":
+		row.Health, row.Note = Trouble, "shards: "+pool.Shards.Trouble
 	case pool.HeldBy == scaler.HeldByNoData:
 		row.Health = Trouble
 	case pool.Override != nil, pool.HeldBy == scaler.HeldByMax:

@@ -21,7 +21,7 @@ func TestList(t *testing.T) {
 		{Name: "d-blocked", Learned: &scaler.Learned{Obstacle: scaler.ObstacleDownstream}},
 		{Name: "e-failing", Errors: []string{"refused"}, Why: "steady"},
 		{Name: "f-blind", HeldBy: scaler.HeldByNoData},
-		{Name: "g-shards", Shards: shards.Summary{Trouble: "a move failed"}},
+		{Name: "g-shards", Shards: &shards.Summary{Trouble: "a move failed"}},
 	}
 	for _, c := range []struct {
 		search          string

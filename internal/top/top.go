@@ -14,7 +14,6 @@ import (
 
 	"github.com/streamweave/autoscaler/internal/client"
 	"github.com/streamweave/autoscaler/internal/overview"
-	"github.com/streamweave/autoscaler/internal/shards"
 	"github.com/streamweave/autoscaler/internal/status"
 )
 
@@ -76,12 +75,9 @@ type question struct {
 }
 
 type answer struct {
-	round int
-	list  overview.List
-	pool  struct {
-		status.Pool
-		Shards *shards.Summary `json:"shards"`
-	}
+	round   int
+	list    overview.List
+	pool    status.Pool
 	history overview.History
 	err     error
 }

@@ -119,7 +119,9 @@ func TestMaxWaitBeatsTheUsualRecipesOnTheShapes(t *testing.T) {
 		if ours := results[0]; ours.LateShare > 0.01 || ours.WorkerHours > results[1].WorkerHours {
 			t.Errorf("%s: %.2f%% late in %.1f hours, against %.1f", name, 100*ours.LateShare, ours.WorkerHours, results[1].WorkerHours)
 		}
-		wantNear(t, "the learned speed", results[0].Learned.WorkerSpeed, 10)
+		if speed := results[0].Learned.WorkerSpeed; math.Abs(speed-10) > 0.5 {
+			t.Errorf("%s: it learned a speed of %.2f", name, speed)
+		}
 	}
 }
 

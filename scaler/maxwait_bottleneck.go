@@ -64,7 +64,8 @@ func (b *bottleneck) observe(speed *speedometer, seen reading, ready, startup fl
 }
 
 func (b *bottleneck) startFrom(workers, rate, speed float64) {
-	*b = bottleneck{Workers: workers, Rate: rate, Speed: speed, Wary: b.Wary}
+	// A rate that these workers cannot reach is left over from before a shrink.
+	*b = bottleneck{Workers: workers, Rate: min(rate, workers*speed), Speed: speed, Wary: b.Wary}
 }
 
 // each is what one more worker should add. A throughput near zero would make any gain look good.
@@ -120,7 +121,7 @@ func (b *bottleneck) ceiling(speed *speedometer, size, round float64) float64 {
 	case b.Limit > 0:
 		return b.Limit
 	case b.TriedFor > 0 && speed.Out+speed.noise() < b.Rate+0.2*b.each()*(b.Tried-b.Workers):
-		return size // nothing has come of the last growth so far
+		return max(size, 2*b.Tried) // nothing has come of the last growth so far
 	case b.Wary, speed.Out+speed.noise() < b.Speed*b.Workers/4: // a collapse is more often an outage than a slowdown
 		return max(size, 2*b.Workers+4)
 	}

@@ -143,6 +143,22 @@ func TestMaxWaitStopsAtALimitDownstream(t *testing.T) {
 	})
 }
 
+// Each burst finds a pool that has just shrunk, and whose rates still show the larger one.
+func TestMaxWaitBlamesNoLimitForItsOwnShrinking(t *testing.T) {
+	m := newMill()
+	random := rand.New(rand.NewPCG(2, 2))
+	var rates []float64
+	for len(rates) <= m.seconds/15 {
+		rates = append(rates, 300*random.ExpFloat64()*float64(random.IntN(3)/2))
+	}
+	m.startup, m.rate = 10, func(at int) float64 { return rates[at/15] }
+	inEveryLight(t, m, func(t *testing.T, log millLog) {
+		if log.said(scaler.ObstacleDownstream, "") {
+			t.Error("it blamed a limit downstream, and there is none")
+		}
+	})
+}
+
 func TestMaxWaitSitsOutAnOutageDownstream(t *testing.T) {
 	m := newMill()
 	m.rate, m.workers = steady(200), 20

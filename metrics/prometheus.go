@@ -105,6 +105,9 @@ func (s *prometheusSource) ask(expression string) (*seriesTable, error) {
 	}
 	// With no time given the server uses its own clock, so ours may be wrong.
 	value, warnings, err := s.api.Query(ctx, expression, time.Time{})
+	if failure, ok := errors.AsType[*promv1.Error](err); ok && failure.Type == promv1.ErrBadResponse {
+		err = fmt.Errorf("the answer is not that of Prometheus's query API; check url, and for a /metrics page use a scrape source (%w)", err)
+	}
 	if err != nil {
 		return nil, s.explain(s.name, err)
 	}

@@ -111,7 +111,7 @@ func TestPrometheusAnswers(t *testing.T) {
 		"histogram":      {answer: result("vector", `[{"metric":{},"histogram":[1,{"count":"1","sum":"2"}]}]`), err: "is NaN"},
 		"range":          {answer: result("matrix", `[]`), err: "instant vector"},
 		"null sample":    {answer: result("vector", `[null]`), err: "answer"},
-		"not JSON":       {answer: "<html>", err: "bad_response"},
+		"not JSON":       {answer: "<html>", err: "not that of Prometheus's query API"},
 		"several":        {answer: queues(1000), err: `queue="q4"}, and 995 more`},
 		"match":          {answer: queues(9), query: match(map[string]string{"queue": "q7"}), want: Reading{Value: 7}},
 		"match two":      {answer: queues(9), query: match(map[string]string{"queue": "q7", "env": "prod"}), want: Reading{Value: 7}},

@@ -8,7 +8,8 @@ import (
 	"github.com/prometheus/common/model"
 )
 
-var errNoRateYet = errors.New("a counter's rate needs a second scrape")
+// ErrNoRateYet is the error of a scraped counter's first read. The signal is missing, but nothing has failed.
+var ErrNoRateYet = errors.New("a counter's rate needs a second scrape")
 
 // counterRate turns the counters of one signal into a rate per second.
 type counterRate struct {
@@ -83,7 +84,7 @@ func (r *counterRate) advance(found []*series) (rates []*series, whole bool) {
 
 func (r *counterRate) lastReading() (Reading, error) {
 	if r.last == nil {
-		return Reading{}, errNoRateYet
+		return Reading{}, ErrNoRateYet
 	}
 	return Reading{Value: r.last.Value, BySet: maps.Clone(r.last.BySet)}, nil
 }

@@ -26,7 +26,7 @@ func countsAt(seconds, processStart float64, counts map[string]float64) []*serie
 func TestCounterRate(t *testing.T) {
 	type counts = map[string]float64
 	rate := counterRate{minSpan: 5 * time.Second}
-	if _, err := rate.read(countsAt(0, 0, counts{"a": 1000}), Query{}); !errors.Is(err, errNoRateYet) {
+	if _, err := rate.read(countsAt(0, 0, counts{"a": 1000}), Query{}); !errors.Is(err, ErrNoRateYet) {
 		t.Fatalf("the first read gave %v", err)
 	}
 	for _, step := range []struct {
@@ -97,7 +97,7 @@ func TestScrapedCounterBecomesARate(t *testing.T) {
 	})
 	signal := openSource(t, scrapeOf(url), "").Signal(Query{Metric: "items"}, Pool{})
 	began := time.Now()
-	wantReading(t, signal, Reading{}, errNoRateYet.Error())
+	wantReading(t, signal, Reading{}, ErrNoRateYet.Error())
 	got, err := signal.Read(t.Context())
 	if least := 100 / time.Since(began).Seconds(); err != nil || got.Value < least {
 		t.Errorf("got %v, %v; want at least %v", got, err, least)

@@ -44,8 +44,8 @@ func TestScrapedGauges(t *testing.T) {
 		{query: Query{Metric: "absent"}, err: "no target exports"},
 		{query: Query{Metric: "odd"}, err: "is NaN"},
 		{query: Query{Metric: "mixed"}, err: "counter on some"},
-		{query: Query{Metric: "seen_total"}, err: errNoRateYet.Error()},
-		{query: Query{Metric: "wait_count"}, err: errNoRateYet.Error()},
+		{query: Query{Metric: "seen_total"}, err: ErrNoRateYet.Error()},
+		{query: Query{Metric: "wait_count"}, err: ErrNoRateYet.Error()},
 	} {
 		wantReading(t, source.Signal(c.query, hourly), c.want, c.err)
 	}

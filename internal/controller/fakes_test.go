@@ -110,7 +110,7 @@ func (w *world) ask(namespace, name string, metadata ...string) (int, error) {
 	return pool.Answer()
 }
 
-// fakeSource answers the query "hang" never, "panic" with one, and any other with what was set.
+// fakeSource answers the query "hang" never, "panic" with one, "counter" from the second read on, and any other with what was set.
 type fakeSource struct {
 	values sync.Map
 	reads  atomic.Int64
@@ -141,6 +141,10 @@ func (s fakeSignal) Read(ctx context.Context) (metrics.Reading, error) {
 		<-ctx.Done()
 	case "panic":
 		panic("a bug in a source")
+	case "counter":
+		if s.source.reads.Load() == 1 {
+			return metrics.Reading{}, metrics.ErrNoRateYet
+		}
 	}
 	if value, ok := s.source.values.Load(s.query); ok {
 		return metrics.Reading{Value: float64(value.(int))}, nil
@@ -152,6 +156,8 @@ func (s fakeSignal) Read(ctx context.Context) (metrics.Reading, error) {
 type fakePlatform struct {
 	hangs bool
 	cap   *int
+	// refusal is the answer to every write.
+	refusal error
 
 	mu           sync.Mutex
 	workers      []providers.Worker
@@ -175,7 +181,9 @@ func (p *fakePlatform) Observe(ctx context.Context) (providers.Fleet, error) {
 func (p *fakePlatform) ScaleTo(_ context.Context, target providers.Target) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.writes++
+	if p.writes++; p.refusal != nil {
+		return p.refusal
+	}
 	p.workers = slices.DeleteFunc(p.workers, func(w providers.Worker) bool { return slices.Contains(target.Remove, w.ID) })
 	p.fill(target.Workers)
 	return nil

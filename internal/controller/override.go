@@ -69,16 +69,30 @@ func (p *Pool) replaceOverride(override *scaler.Override) error {
 		return err
 	}
 	p.override = override
+	log := p.log()
+	if override != nil && !override.Until.IsZero() {
+		log = log.With("until", override.Until)
+	}
 	switch {
 	case override == nil:
-		p.log().Info("override removed")
+		log.Info("override removed")
 	case override.Paused:
-		p.log().Info("paused", "until", override.Until)
+		log.Info("paused")
 	default:
-		p.log().Info("pinned", "workers", override.Workers, "until", override.Until)
+		log.Info("pinned", "workers", override.Workers)
 	}
 	p.tick()
 	return nil
+}
+
+// tickAtExpiry ends an override on time, however long the pool's interval is.
+func (p *Pool) tickAtExpiry(s *setup, now time.Time) {
+	if s.expiry != nil {
+		s.expiry.Stop()
+	}
+	if p.override != nil && !p.override.Until.IsZero() {
+		s.expiry = time.AfterFunc(p.override.Until.Sub(now), p.tickSoon)
+	}
 }
 
 func describeOverride(override *scaler.Override) *status.Override {

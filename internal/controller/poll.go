@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"errors"
 	"hash/fnv"
 	"sync"
 	"time"
@@ -19,6 +20,8 @@ type reading struct {
 	metrics.Reading
 	err error
 }
+
+func (r reading) failed() bool { return r.err != nil && !errors.Is(r.err, metrics.ErrNoRateYet) }
 
 // eagerPools is the most pools that all read their sources as they start. More wait for their phase.
 const eagerPools = 100
@@ -90,13 +93,13 @@ func (p *Pool) read(s *setup) []reading {
 // logReadings counts every failed read, and logs only when a signal goes or comes back.
 func (p *Pool) logReadings(s *setup, readings []reading) {
 	for i, now := range readings {
-		failedBefore := s.polled.readings != nil && s.polled.readings[i].err != nil
-		if now.err != nil {
+		failedBefore := s.polled.readings != nil && s.polled.readings[i].failed()
+		if now.failed() {
 			p.host.options.Recorder.RecordError(p.name, sourceError)
 		}
-		if now.err != nil && !failedBefore {
+		if now.failed() && !failedBefore {
 			p.log().Warn("signal is missing", "signal", s.signals[i].name, "error", now.err)
-		} else if now.err == nil && failedBefore {
+		} else if !now.failed() && failedBefore {
 			p.log().Info("signal is back", "signal", s.signals[i].name)
 		}
 	}

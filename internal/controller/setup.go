@@ -35,6 +35,7 @@ type setup struct {
 
 	// Guarded by the pool's mutex.
 	timer  *time.Timer
+	expiry *time.Timer // nil until an override has an end
 	polled polled
 }
 
@@ -111,6 +112,9 @@ func (p *Pool) start(s *setup, poolCount int) {
 func (s *setup) stop(deadline time.Time) {
 	s.cancel()
 	s.timer.Stop()
+	if s.expiry != nil {
+		s.expiry.Stop()
+	}
 	if s.fleet == nil && s.shards == nil {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/streamweave/autoscaler/internal/capset"
 	"github.com/streamweave/autoscaler/internal/fleet"
@@ -72,9 +73,11 @@ func describeFleet(view fleet.View, described *status.Pool) {
 	described.Ready, described.Pending, described.Draining = view.Workers.Ready, view.Workers.Pending, view.Draining
 	described.Providers, described.Workers = append(described.Providers, view.Providers...), view.Members
 	for _, provider := range view.Providers {
-		problems := slices.Compact([]string{provider.Short, provider.Error, provider.Trouble})
-		for _, problem := range problems {
-			if problem != "" {
+		said := ""
+		for _, problem := range []string{provider.Short, provider.Error, provider.Trouble} {
+			// Why a tier is short often quotes its last error.
+			if !strings.Contains(said, problem) {
+				said += problem + "\n"
 				described.Errors = append(described.Errors, fmt.Sprintf("provider %s: %s", provider.ID, problem))
 			}
 		}

@@ -33,9 +33,11 @@ func (p *Pool) tick() {
 	}
 	// The wall clock alone, since a suspended machine's monotonic clock stands still.
 	now := time.Now().Round(0)
-	if !p.override.ActiveAt(now) {
+	if p.override != nil && !p.override.ActiveAt(now) {
+		p.log().Info("override expired")
 		p.override = nil
 	}
+	p.tickAtExpiry(s, now)
 	result := &outcome{override: p.override}
 	giveUp := func(err error) {
 		desired, _ := p.state.Desired()

@@ -126,7 +126,8 @@ func (p *plan) placeShort(t *tier, sound scaler.Placement, unplaced counts) {
 		stays[w.set] += w.Size()
 	}
 	live, ready, waiting := t.count((*worker).live), t.count((*worker).ready), t.hasStuck()
-	probe, shortfall := p.mayProbe(t), false
+	due := p.mayProbe(t)
+	probe, shortfall := due, false
 	for _, set := range sortedSets(share) {
 		keeps, want := t.short.keeps[set], stays[set]
 		if share[set] <= keeps {
@@ -150,7 +151,9 @@ func (p *plan) placeShort(t *tier, sound scaler.Placement, unplaced counts) {
 			p.owed, probe = p.owed || owed, false
 		}
 	}
-	if !shortfall && probe && t.failedWrites == 0 {
+	// A tier that has its whole share, only of other sets, lacks nothing if no probe can swap them.
+	whole := p.frozen[t] && capset.Total(t.short.keeps) >= capset.Total(share)
+	if (!shortfall && probe || whole && due) && t.failedWrites == 0 {
 		p.markRecovered(t)
 	}
 }

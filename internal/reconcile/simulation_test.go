@@ -16,7 +16,7 @@ var (
 )
 
 // onceFailed are later histories that have found a bug.
-var onceFailed = []int{21378, 21533, 21809, 24757, 26978, 30614, 33444, 54775, 59627, 74801, 83650}
+var onceFailed = []int{21378, 21533, 21809, 24757, 26978, 30614, 33444, 54775, 59627, 74801, 79298, 83650}
 
 func seedsBelow(n int) []int {
 	seeds := make([]int, n)

@@ -26,7 +26,7 @@ var (
 	listen    = flag.String("listen", "127.0.0.1:9470", "address to serve on")
 	allocate  = flag.String("allocate", workqueue.EvenLoad, "how items reach workers: even_load or capability")
 	lease     = flag.Duration("lease", workqueue.DefaultLease, "how long a silent worker keeps its item")
-	push      = flag.String("push", "", "push signals to this `URL`, which ends in /v1/pools/POOL/signals")
+	push      = flag.String("push", "", "push signals to this `URL`, which ends in /v1/pools/POOL/signals, with the bearer token in $STREAMWEAVE_TOKEN if set")
 	pushEvery = flag.Duration("push-every", time.Second, "time between pushes")
 	load      = flag.Float64("load", 0, "make waves of load that peak at this many items a second")
 	period    = flag.Duration("period", 2*time.Minute, "length of a wave: a third at its peak, the rest at a tenth of that")
@@ -59,7 +59,7 @@ func run() error {
 	defer workqueue.Serve(listener, queue.Handler())()
 	fmt.Printf("The queue is at http://%s\n", listener.Addr())
 	if *push != "" {
-		go queue.Push(ctx, *push, *pushEvery, slog.Default())
+		go queue.Push(ctx, *push, workqueue.TokenFromEnv(), *pushEvery, slog.Default())
 	}
 	err = queue.Feed(ctx, workqueue.Wave{
 		Peak: *load, PeakFor: *period / 3, Calm: *load / 10, CalmFor: *period - *period/3, Work: *work, Needs: *needs,

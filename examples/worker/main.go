@@ -1,5 +1,6 @@
 // Command worker takes items from examples/queue. It serves its metrics on
 // $PORT, drains when the controller asks, and finishes its item on SIGTERM.
+// If $STREAMWEAVE_TOKEN is set, it sends that to the controller.
 package main
 
 import (

@@ -113,7 +113,7 @@ func (d *demo) show(ctx, serving context.Context, running app.Running) error {
 	defer background.Wait()
 	serving, stop := context.WithCancel(serving)
 	defer stop()
-	background.Go(func() { d.queue.Push(serving, running.URL+"/v1/pools/"+poolName+"/signals", pushInterval, d.Log) })
+	background.Go(func() { d.queue.Push(serving, running.URL+"/v1/pools/"+poolName+"/signals", "", pushInterval, d.Log) })
 
 	loading, stopLoad := context.WithCancel(ctx)
 	defer stopLoad()

@@ -22,8 +22,8 @@ const (
 
 // drainClient is the worker's side of the drain contract.
 type drainClient struct {
-	url string
-	log *slog.Logger
+	url, token string
+	log        *slog.Logger
 	// draining is the controller's last word, which stands while it cannot be reached.
 	draining bool
 	failedAt time.Time
@@ -36,7 +36,7 @@ func (c *drainClient) report(ctx context.Context, state string) {
 	var answer struct {
 		Drain bool `json:"drain"`
 	}
-	if err := call(ctx, reportTimeout, http.MethodPost, c.url, map[string]string{"state": state}, &answer); err != nil {
+	if err := call(ctx, reportTimeout, http.MethodPost, c.url, c.token, map[string]string{"state": state}, &answer); err != nil {
 		if c.failedAt.IsZero() && ctx.Err() == nil {
 			c.log.Warn("cannot reach the controller; carrying on", "error", err)
 		}

@@ -8,10 +8,15 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"strings"
 	"time"
 )
 
 const maxBody = 64 << 10
+
+// TokenFromEnv returns the bearer token for the controller, or "" if there is none.
+func TokenFromEnv() string { return strings.TrimSpace(os.Getenv("STREAMWEAVE_TOKEN")) }
 
 // Serve answers requests on the listener until stop is called.
 func Serve(listener net.Listener, handler http.Handler) (stop func()) {
@@ -21,7 +26,8 @@ func Serve(listener net.Listener, handler http.Handler) (stop func()) {
 }
 
 // call makes one request with a JSON body, and reads the JSON of the answer, if it has a body, into answer.
-func call(ctx context.Context, timeout time.Duration, method, url string, body, answer any) error {
+// The bearer token may be empty.
+func call(ctx context.Context, timeout time.Duration, method, url, token string, body, answer any) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var encoded bytes.Buffer
@@ -35,6 +41,9 @@ func call(ctx context.Context, timeout time.Duration, method, url string, body, 
 		return err
 	}
 	req.Header.Set("Content-Type", "application/json")
+	if token != "" {
+		req.Header.Set("Authorization", "Bearer "+token)
+	}
 	resp, err := http.DefaultClient.Do(req)
 	if err != nil {
 		return err

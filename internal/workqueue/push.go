@@ -11,7 +11,8 @@ const pushTimeout = 5 * time.Second
 
 // Push sends the queue's signals to a pool's signals URL at every interval,
 // until ctx ends. A queue that dispatches by capability splits them by set.
-func (q *Queue) Push(ctx context.Context, url string, interval time.Duration, log *slog.Logger) {
+// The bearer token may be empty.
+func (q *Queue) Push(ctx context.Context, url, token string, interval time.Duration, log *slog.Logger) {
 	before, beforeAt := q.Stats(), time.Now()
 	failing := false
 	for pause(ctx, interval) {
@@ -28,7 +29,7 @@ func (q *Queue) Push(ctx context.Context, url string, interval time.Duration, lo
 		}
 		before, beforeAt = stats, at
 
-		err := call(ctx, pushTimeout, http.MethodPost, url, signals, nil)
+		err := call(ctx, pushTimeout, http.MethodPost, url, token, signals, nil)
 		if err != nil && !failing && ctx.Err() == nil {
 			log.Warn("cannot push signals; will keep trying", "error", err)
 		}

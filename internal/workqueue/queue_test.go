@@ -161,10 +161,13 @@ func TestPushSplitsBySetOnlyForCapability(t *testing.T) {
 		pushed := make(chan string, 1)
 		url := serve(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 			body, _ := io.ReadAll(r.Body)
+			if got := r.Header.Get("Authorization"); got != "Bearer secret" {
+				t.Errorf("Authorization is %q", got)
+			}
 			pushed <- strings.TrimSpace(string(body))
 			cancel()
 		}))
-		q.Push(ctx, url, time.Millisecond, quiet)
+		q.Push(ctx, url, "secret", time.Millisecond, quiet)
 		if len(pushed) == 0 {
 			t.Fatal("nothing was pushed")
 		}

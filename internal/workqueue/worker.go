@@ -30,7 +30,9 @@ type Worker struct {
 	Patience time.Duration
 	// ControllerURL is where the worker speaks the drain contract. It may be empty.
 	ControllerURL string
-	Capabilities  string
+	// Token is sent to the controller, and never to the queue. It may be empty.
+	Token        string
+	Capabilities string
 	// Listen is the address of the worker's /metrics. It may be empty.
 	Listen string
 	Log    *slog.Logger
@@ -41,6 +43,7 @@ func WorkerFromEnv(queueURL string, patience time.Duration, log *slog.Logger) Wo
 	worker := Worker{
 		QueueURL: queueURL, Patience: patience, Log: log,
 		ControllerURL: os.Getenv("STREAMWEAVE_WORKER_URL"),
+		Token:         TokenFromEnv(),
 		Capabilities:  os.Getenv("STREAMWEAVE_CAPABILITIES"),
 	}
 	if port := os.Getenv("PORT"); port != "" {
@@ -54,7 +57,7 @@ func (w Worker) Run(ctx context.Context) error {
 	s := &shift{
 		Worker:     w,
 		metrics:    metrics.NewWorker(metrics.WorkerOptions{GraphID: "example", NodeID: "worker"}),
-		controller: drainClient{url: w.ControllerURL, log: w.Log},
+		controller: drainClient{url: w.ControllerURL, token: w.Token, log: w.Log},
 	}
 	s.itemsIn, s.itemsOut = s.metrics.ItemsIn("in"), s.metrics.ItemsOut("out")
 	if w.Listen != "" {
@@ -145,5 +148,5 @@ func (s *shift) insist(ctx context.Context, method, path string, body, answer an
 
 // ask outlasts ctx, because the answer may hold a lease.
 func (s *shift) ask(ctx context.Context, method, path string, body, answer any) error {
-	return call(context.WithoutCancel(ctx), queueTimeout, method, strings.TrimSuffix(s.QueueURL, "/")+path, body, answer)
+	return call(context.WithoutCancel(ctx), queueTimeout, method, strings.TrimSuffix(s.QueueURL, "/")+path, "", body, answer)
 }

@@ -147,3 +147,21 @@ func TestWorkerNeedsNoControllerAndServesMetrics(t *testing.T) {
 		return err == nil && reading.Value > 0
 	})
 }
+
+func TestTokenGoesToTheControllerAlone(t *testing.T) {
+	wanting := func(want string, next http.Handler) string {
+		return serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if got := r.Header.Get("Authorization"); got != want {
+				t.Errorf("%s: Authorization is %q, want %q", r.URL, got, want)
+			}
+			next.ServeHTTP(w, r)
+		}))
+	}
+	var spoke atomic.Bool
+	q := newQueue(t, EvenLoad, time.Hour, Batch{Count: 1})
+	t.Setenv("PORT", "")
+	t.Setenv("STREAMWEAVE_TOKEN", "secret\n")
+	t.Setenv("STREAMWEAVE_WORKER_URL", wanting("Bearer secret", &controller{onBusy: func() { spoke.Store(true) }}))
+	start(t, WorkerFromEnv(wanting("", q.Handler()), patience, quiet))
+	waitFor(t, "a report, and the item", func() bool { return spoke.Load() && q.Stats().Out == 1 })
+}

@@ -138,9 +138,16 @@ func TestMistakes(t *testing.T) {
 		"pools: [~]":                    "a pool needs at least a name",
 		"\npools: \xff":                 "f.yaml:2: this line is not UTF-8",
 		"a: &a [*a]":                    "contains itself",
-		bomb:                            "aliases unfold",
+		bomb:                            "aliases unfold into more than the limit of 2000000 values",
 		"listen: {http: nine}":          "not a host and a port",
 		"access: {tokens: [{name: x}]}": "needs one of token and token_file",
+
+		"pools:\n\t- name: a":                  "line 2 is indented with a tab",
+		"pools:\n  - name:\u00a0a\n    min: 1": "line 2 has a no-break space",
+		"```yaml\npools: []\n```":              "line 1 is a Markdown fence",
+		"pools:\n  - { name: a, max: ${N} }":   "line 2 has a ${NAME} inside",
+
+		pool("min: 5, policy: {type: no}, providers: [{id: a, max: 2, " + sleeper + "}]"): "above max 2, which is the providers' caps",
 
 		strings.Repeat("[", 40) + strings.Repeat("]", 40): "nested deeper",
 

@@ -17,9 +17,10 @@ import (
 // on after a mistake, suggests keys, and reads a scalar as its field's type, so
 // that "no" can name a policy and "${MAX}" can be a number.
 type decoder struct {
-	name        string
-	lookupEnv   func(string) (string, bool) // nil where variables are not allowed
-	aliasBudget int
+	name       string
+	lookupEnv  func(string) (string, bool) // nil where variables are not allowed
+	aliasLimit int
+	aliased    int
 
 	key      string                // the key whose value is being read
 	typed    map[*yaml.Node]string // scalars as they were before variables were expanded
@@ -31,7 +32,7 @@ type decoder struct {
 
 func newDecoder(name string) *decoder {
 	return &decoder{
-		name: name, lookupEnv: os.LookupEnv, aliasBudget: maxAliasedValues,
+		name: name, lookupEnv: os.LookupEnv, aliasLimit: maxAliasedValues,
 		typed: map[*yaml.Node]string{}, expanded: map[string]string{}, failed: map[*yaml.Node]bool{},
 	}
 }

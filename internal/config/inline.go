@@ -15,7 +15,7 @@ func (f *File) ParseInline(namespace, scaledObject, spec string) (*Pool, error) 
 		return nil, fmt.Errorf("spec: is larger than the limit of %d KiB", maxInlineSize>>10)
 	}
 	d := newDecoder("spec")
-	d.lookupEnv, d.aliasBudget = nil, maxInlineAliased
+	d.lookupEnv, d.aliasLimit = nil, maxInlineAliased
 	root := d.parse([]byte(spec))
 	if root == nil {
 		return nil, d.err()

@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -93,6 +94,10 @@ func (d *decoder) buildScaler(pool *Pool, node *yaml.Node) {
 	}
 	policyRefused := policy == nil && (sizing.PolicyContent != nil || sizing.PolicyEngine != "")
 	for _, p := range problem.Split(config.Validate()) {
+		// The user will not find this max in the file.
+		if sizing.Max == nil && !config.SoftMax && strings.HasSuffix(p.Message, " above max "+strconv.Itoa(config.Max)) {
+			p.Message += ", which is the providers' caps added up"
+		}
 		if !policyRefused || len(p.Path) == 0 || p.Path[0] != "policy" {
 			problems.Nest("", p)
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"hash"
 	"io"
 	"regexp"
@@ -54,8 +55,35 @@ func (d *decoder) parse(text []byte) *yaml.Node {
 		line, _ = strconv.Atoi(found[1])
 		message = message[len(found[0]):]
 	}
-	d.failAt(max(line, 1), "not valid YAML: "+message)
+	d.failAt(max(line, 1), "not valid YAML: "+message+syntaxHint(text, line))
 	return nil
+}
+
+// slips are causes of a syntax error that are hard to see.
+var slips = []struct {
+	shape *regexp.Regexp
+	hint  string
+}{
+	{regexp.MustCompile(`^ *\t`), "is indented with a tab; use spaces"},
+	{regexp.MustCompile(`\x{A0}`), "has a no-break space, as text copied from a page may; type a plain one"},
+	{regexp.MustCompile("^```"), "is a Markdown fence; remove it"},
+	{regexp.MustCompile(`[\[{,][^"'\[{]*\$\{`), "has a ${NAME} inside { } or [ ], where it needs quotes"},
+}
+
+// syntaxHint looks at the lines on both sides too, since the parser's number can be one off.
+func syntaxHint(text []byte, near int) string {
+	number := 0
+	for line := range bytes.Lines(text) {
+		if number++; number < near-1 || number > near+1 {
+			continue
+		}
+		for _, slip := range slips {
+			if slip.shape.Match(line) {
+				return fmt.Sprintf("; line %d %s", number, slip.hint)
+			}
+		}
+	}
+	return ""
 }
 
 // resolve rewrites a tree in place, and reports whether it is within the limits.
@@ -91,8 +119,8 @@ func (d *decoder) chargeAlias(alias, node *yaml.Node, depth int) bool {
 		d.failf(alias, "the alias *%s contains itself, or is nested deeper than the limit of %d levels", alias.Value, maxDepth)
 		return false
 	}
-	if d.aliasBudget -= 1 + len(node.Value)/256; d.aliasBudget < 0 {
-		d.failf(alias, "aliases unfold into more values than the limit allows")
+	if d.aliased += 1 + len(node.Value)/256; d.aliased > d.aliasLimit {
+		d.failf(alias, "aliases unfold into more than the limit of %d values", d.aliasLimit)
 		return false
 	}
 	for _, inner := range node.Content {

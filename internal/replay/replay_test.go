@@ -48,6 +48,9 @@ func TestBadLineIsNamedAfterTheGoodOnesAreAnswered(t *testing.T) {
 	for line, want := range map[string]string{
 		`{"at": 5, "backlog": }`:         "not valid JSON",
 		`[1]`:                            "expected a JSON object",
+		`[`:                              "no list around",
+		`{"at": "10:30"}`:                `field "at": must be a number of Unix seconds`,
+		`{"at": 5, "backlog": NaN}`:      `field "backlog": NaN is not valid JSON; write null`,
 		`{"backlog": 1}`:                 `field "at": is required`,
 		`{"at": 1700000000000}`:          "Unix seconds",
 		`{"at": 5, "backlog": "12"}`:     `field "backlog": "12" is not a number`,

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -39,11 +41,11 @@ type Field struct {
 func EachField(text string, visit func(Field) error) (err error) {
 	// The standard validator limits nesting, and gjson's does not.
 	if data := []byte(text); !json.Valid(data) {
-		return fmt.Errorf("not valid JSON: %w", json.Unmarshal(data, new(json.RawMessage)))
+		return explainSyntax(text, json.Unmarshal(data, new(json.RawMessage)))
 	}
 	object := gjson.Parse(text)
 	if !object.IsObject() {
-		return errors.New(`expected a JSON object, such as {"backlog": 12}`)
+		return errNotAnObject
 	}
 	object.ForEach(func(key, value gjson.Result) bool {
 		field := Field{Name: key.Str, Null: value.Type == gjson.Null, Value: value.Num}
@@ -52,6 +54,8 @@ func EachField(text string, visit func(Field) error) (err error) {
 			err = fmt.Errorf("a name must have 1 to %d bytes", MaxName)
 		case value.IsObject():
 			field.BySet, err = parseSets(value)
+		case field.Name == "at" && value.Type != gjson.Number && !field.Null:
+			err = errNotATime
 		case value.Type != gjson.Number && !field.Null:
 			err = fmt.Errorf("%.40s is not a number, null, or numbers by capability set", value.Raw)
 		}
@@ -64,6 +68,24 @@ func EachField(text string, visit func(Field) error) (err error) {
 		return err == nil
 	})
 	return err
+}
+
+var (
+	errNotAnObject = errors.New(`expected a JSON object, such as {"backlog": 12}`)
+	errNotATime    = errors.New("must be a number of Unix seconds, such as 1700000000, and not text or milliseconds")
+
+	// notFinite is what Python's json module writes for a number that JSON has no word for.
+	notFinite = regexp.MustCompile(`"([^"]*)"\s*:\s*(NaN|-?Infinity)\b`)
+)
+
+func explainSyntax(text string, err error) error {
+	if found := notFinite.FindStringSubmatch(text); found != nil {
+		return fmt.Errorf("field %.60q: %s is not valid JSON; write null for a missing signal", found[1], found[2])
+	}
+	if strings.TrimSpace(text) == "[" {
+		return fmt.Errorf("%w, and no list around the objects", errNotAnObject)
+	}
+	return fmt.Errorf("not valid JSON: %w", err)
 }
 
 func parseSets(object gjson.Result) (bySet map[string]float64, err error) {
@@ -112,7 +134,7 @@ func ParseLine(text string) (Line, error) {
 		case field.Null:
 		case field.Name == "at":
 			if line.At = field.Value; field.BySet != nil || line.At < 0 || line.At > latestTime {
-				err = errors.New("must be a time in Unix seconds")
+				err = errNotATime
 			}
 		case field.Name == "ready":
 			hasReady = true

@@ -45,7 +45,11 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	if int64(len(raw)) > limit {
-		return nil, fmt.Errorf("%s: the file is larger than the limit of %d KiB", path, limit>>10)
+		size := fmt.Sprintf("%d KiB", limit>>10)
+		if limit%(1<<20) == 0 {
+			size = fmt.Sprintf("%d MiB", limit>>20)
+		}
+		return nil, fmt.Errorf("%s: the file is larger than the limit of %s", path, size)
 	}
 	text, err := io.ReadAll(NewReader(bytes.NewReader(raw)))
 	if err != nil {

@@ -31,6 +31,9 @@ func TestEveryEncodingReadsTheSame(t *testing.T) {
 }
 
 func TestEndlessFileIsRefused(t *testing.T) {
+	if _, err := Read("/dev/zero", 1<<20); err == nil || !strings.Contains(err.Error(), "limit of 1 MiB") {
+		t.Errorf("got %v", err)
+	}
 	if _, err := Read("/dev/zero", 2048); err == nil || !strings.Contains(err.Error(), "limit of 2 KiB") {
 		t.Fatalf("got %v", err)
 	}

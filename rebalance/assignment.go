@@ -69,6 +69,8 @@ type WorkerStatus struct {
 	Phase   Phase `json:"phase"`
 	// Slots is how many it owns.
 	Slots int `json:"slots"`
+	// Given is how many were named for it in [Coordinator.AddWorker]. While any worker has some, shares may be uneven.
+	Given int `json:"given,omitempty"`
 }
 
 // Step is how far a move has come. The fourth step, resume, ends it.
@@ -100,7 +102,7 @@ type Totals struct {
 	Recovered int `json:"recovered"`
 	// Failed moves were given up.
 	Failed int `json:"failed"`
-	// Expired leases were not renewed in time.
+	// Expired leases were not renewed in time, by a worker that was to stay or still had slots.
 	Expired int `json:"expired"`
 	// DrainTimeouts are workers that still had slots to hand over at the end of DrainTimeout.
 	DrainTimeouts int `json:"drain_timeouts"`

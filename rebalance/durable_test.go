@@ -178,7 +178,7 @@ func TestADamagedRecordIsRefusedAndKept(t *testing.T) {
 
 func TestTheRecordOfAHugePoolFitsInEtcd(t *testing.T) {
 	now := time.Unix(1, 0)
-	m := must(restore(nil, must(Options{Slots: MaxSlots, MaxMoves: maxMoves}.WithDefaults()), now))
+	m := must(restore(nil, must(Options{Slots: maxSlots, MaxMoves: maxMoves}.WithDefaults()), now))
 	for i := range 2000 {
 		w := must(m.enrol(fmt.Sprintf("%063d", i), nobody))
 		w.Session, w.Joined, w.Ready = strings.Repeat("s", 26), 1<<27, true
@@ -212,4 +212,21 @@ func TestALateFirstReportDoesNotReviveOldState(t *testing.T) {
 			c.Error(stale.Body)
 		}
 	})
+}
+
+func TestOnlyALeaseThatIsMissedIsReported(t *testing.T) {
+	for _, removed := range []bool{false, true} {
+		withTwoWorkers(t, func(c *cluster, _ *faultyStorage) {
+			if removed {
+				c.ok(c.RemoveWorker(c.Context(), "b"))
+				c.pass(time.Second)
+			}
+			c.workers["b"].cutOff.Store(true)
+			c.pass(time.Minute)
+			a := c.CurrentAssignment()
+			if len(a.Workers) != 1 || (a.Totals.Expired == 0) != removed || (a.Trouble == "") != removed {
+				c.Errorf("b fell silent, having handed over: %t; the assignment is %+v", removed, a)
+			}
+		})
+	}
 }

@@ -11,11 +11,10 @@ var (
 	ErrInvalid = errors.New("invalid")
 	// ErrUnknownWorker is a worker that the coordinator does not have.
 	ErrUnknownWorker = errors.New("unknown worker")
-	// ErrStaleEpoch is word about a move or a lease that has ended.
-	ErrStaleEpoch = errors.New("stale epoch")
 	// ErrNotOwner is [Worker.Do]'s answer for a slot that is another's, is moving, or has no lease at the moment.
 	ErrNotOwner = errors.New("not this worker's slot now")
 
+	errStaleEpoch   = errors.New("stale epoch")
 	errSessionInUse = errors.New("session in use")
 	errTruncated    = errors.New("state is truncated")
 	errChecksum     = errors.New("state does not match its checksum")
@@ -32,7 +31,7 @@ var refusals = []struct {
 }{
 	{ErrInvalid, "invalid", http.StatusBadRequest},
 	{ErrUnknownWorker, "unknown_worker", http.StatusNotFound},
-	{ErrStaleEpoch, "stale_epoch", http.StatusConflict},
+	{errStaleEpoch, "stale_epoch", http.StatusConflict},
 	{errSessionInUse, "session_in_use", http.StatusConflict},
 	{errTruncated, "state_truncated", http.StatusBadRequest},
 	{errChecksum, "state_checksum", http.StatusUnprocessableEntity},

@@ -107,9 +107,7 @@ func (m *machine) tick(now time.Time) {
 	}
 	for _, w := range slices.Clone(m.members) {
 		if w.Session != "" && now.After(w.expires) {
-			m.totals.Expired++
-			m.warnf(now, "worker %s let its lease run out with %d slots; they start again from their checkpoints", w.ID, w.owned)
-			m.endSession(w)
+			m.expire(w, now)
 		}
 	}
 	m.giveUpStuckMoves(now)
@@ -149,7 +147,7 @@ func (m *machine) assignment() Assignment {
 		a.Owners[i] = m.slots[i].owner.name()
 	}
 	for _, w := range m.members {
-		status := WorkerStatus{ID: w.ID, ShardID: w.shard, Phase: Waiting, Slots: w.owned}
+		status := WorkerStatus{ID: w.ID, ShardID: w.shard, Phase: Waiting, Slots: w.owned, Given: len(w.Given)}
 		switch {
 		case w.leaving() && (w.released || w.owned == 0):
 			status.Phase = Done

@@ -97,6 +97,15 @@ func (m *machine) endSession(w *member) {
 	m.changedStanding(w)
 }
 
+// expire ends a lease that has run out. A worker that was stopped after its hand-over need not have said goodbye.
+func (m *machine) expire(w *member, now time.Time) {
+	if w.owned > 0 || !w.leaving() {
+		m.totals.Expired++
+		m.warnf(now, "worker %s let its lease run out; the slots that it owned (%d) start again from their checkpoints", w.ID, w.owned)
+	}
+	m.endSession(w)
+}
+
 // follow takes the platform's list of workers.
 func (m *machine) follow(workers []Member, now time.Time) {
 	m.roster = make(map[string]Member, len(workers))

@@ -74,7 +74,7 @@ func (m *machine) moveOf(worker string, o order) (*move, error) {
 			return v, nil
 		}
 	}
-	return nil, fmt.Errorf("%w: worker %s has no move of slot %d at epoch %d", ErrStaleEpoch, worker, o.Slot, o.Epoch)
+	return nil, fmt.Errorf("%w: worker %s has no move of slot %d at epoch %d", errStaleEpoch, worker, o.Slot, o.Epoch)
 }
 
 // exported takes a move on to Export, when its state begins to arrive, or to Import, when all of it has.
@@ -117,7 +117,7 @@ func (m *machine) fetch(worker string, o order, spooled bool, now time.Time) err
 	}
 	m.cancel(v)
 	m.advance(now)
-	return fmt.Errorf("%w: the move of slot %d begins again after a restart", ErrStaleEpoch, o.Slot)
+	return fmt.Errorf("%w: the move of slot %d begins again after a restart", errStaleEpoch, o.Slot)
 }
 
 // resume ends a move with the new owner.

@@ -10,11 +10,10 @@ import (
 
 // Limits that keep the stored record under 1 MiB.
 const (
-	// MaxSlots is the most slots that an assignment may have.
-	MaxSlots = 65536
-	// MaxModuloShards is the most shards under [Modulo]: two such sizes have at most MaxSlots slots between them.
+	// MaxModuloShards is the most shards under [Modulo]: two such sizes have at most 65,536 slots between them.
 	MaxModuloShards = 256
 
+	maxSlots      = 65536
 	maxWorkers    = 4096
 	maxMoves      = 1024
 	maxIDLength   = 255
@@ -25,7 +24,7 @@ const (
 type Options struct {
 	// Scheme is [Slots] by default.
 	Scheme Scheme
-	// Slots is their number under [Slots]: 256.
+	// Slots is their number under [Slots], up to 65,536: 256.
 	Slots int
 	// Lease is how long a worker may act after it last reported: 30s. The coordinator may be
 	// down for three quarters of it unnoticed. A dead worker's slots move after five quarters.
@@ -51,8 +50,8 @@ func (o Options) WithDefaults() (Options, error) {
 	var problems problem.List
 	switch o.Scheme = cmp.Or(o.Scheme, Slots); o.Scheme {
 	case Slots:
-		if o.Slots = cmp.Or(o.Slots, 256); o.Slots < 1 || o.Slots > MaxSlots {
-			problems.Addf("slots", "must be from 1 to %d, not %d", MaxSlots, o.Slots)
+		if o.Slots = cmp.Or(o.Slots, 256); o.Slots < 1 || o.Slots > maxSlots {
+			problems.Addf("slots", "must be from 1 to %d, not %d", maxSlots, o.Slots)
 		}
 	case Modulo:
 		if o.Slots != 0 {

@@ -43,10 +43,10 @@ func (m *machine) session(id string, r report) (*member, error) {
 	w := m.byID[id]
 	// A late copy of a first report can open a session again, but the worker's state is from before that.
 	if w == nil || w.Session != r.Session || (r.Epoch != 0 && r.Epoch < w.Joined) {
-		return nil, fmt.Errorf("%w: the lease of worker %s has ended; drop every slot, and report with a new session and epoch 0", ErrStaleEpoch, id)
+		return nil, fmt.Errorf("%w: the lease of worker %s has ended; drop every slot, and report with a new session and epoch 0", errStaleEpoch, id)
 	}
 	if r.Epoch > m.epoch {
-		return nil, fmt.Errorf("%w: epoch %d was never given out; the latest is %d", ErrStaleEpoch, r.Epoch, m.epoch)
+		return nil, fmt.Errorf("%w: epoch %d was never given out; the latest is %d", errStaleEpoch, r.Epoch, m.epoch)
 	}
 	return w, nil
 }

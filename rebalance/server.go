@@ -102,7 +102,7 @@ func (d *driver) awaitNews(ctx context.Context, worker string, said report, wait
 }
 
 func orderIn(r *http.Request) (o order, err error) {
-	if o.Slot, err = strconv.Atoi(r.PathValue("slot")); err != nil || o.Slot < 0 || o.Slot >= MaxSlots {
+	if o.Slot, err = strconv.Atoi(r.PathValue("slot")); err != nil || o.Slot < 0 || o.Slot >= maxSlots {
 		return o, fmt.Errorf("%w: %q is not the number of a slot", ErrInvalid, r.PathValue("slot"))
 	}
 	if o.Epoch, err = strconv.ParseUint(r.URL.Query().Get("epoch"), 10, 64); err != nil {

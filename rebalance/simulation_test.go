@@ -107,7 +107,7 @@ func (s *simulation) report(w *simWorker) {
 		return func() {
 			if err == nil {
 				w.holder.hear(said, sent, answer)
-			} else if errors.Is(err, ErrStaleEpoch) && said.Session == w.holder.session {
+			} else if errors.Is(err, errStaleEpoch) && said.Session == w.holder.session {
 				w.holder.restart(s.session())
 			}
 		}

@@ -47,11 +47,11 @@ func (w *Worker) Run(ctx context.Context) error {
 			continue
 		case errors.Is(err, context.Canceled):
 			continue
-		case leaving && (!leased || errors.Is(err, ErrStaleEpoch)):
+		case leaving && (!leased || errors.Is(err, errStaleEpoch)):
 			return fmt.Errorf("%d slots were not handed over before the lease ended: %w", left, err)
 		case !joined && hopeless(err):
 			return err
-		case errors.Is(err, ErrStaleEpoch):
+		case errors.Is(err, errStaleEpoch):
 			w.dropAll(rand.Text())
 		}
 		if err.Error() != lastErr {

@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -43,7 +45,11 @@ func newShardsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return call(cmd, http.MethodPut, client.PoolPath(args[0], "shards", "workers", args[1]), map[string]any{"slots": slots})
+			path, err := workerPath(args[0], args[1])
+			if err != nil {
+				return err
+			}
+			return call(cmd, http.MethodPut, path, map[string]any{"slots": slots})
 		},
 	}
 	add.Flags().StringVar(&slotList, "slots", "", "the slots that it should own, such as 0-7,12, until the next rebalance")
@@ -60,9 +66,13 @@ func newShardsCommand() *cobra.Command {
 			return call(cmd, http.MethodGet, client.PoolPath(args[0], "shards"), nil)
 		},
 	}, &cobra.Command{
-		Use: "remove POOL WORKER", Short: "Move a worker's slots away; a provider's worker is then replaced", Args: cobra.ExactArgs(2),
+		Use: "remove POOL WORKER", Short: "Move a worker's slots away; its provider then replaces it, if it can", Args: cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return call(cmd, http.MethodDelete, client.PoolPath(args[0], "shards", "workers", args[1]), nil)
+			path, err := workerPath(args[0], args[1])
+			if err != nil {
+				return err
+			}
+			return call(cmd, http.MethodDelete, path, nil)
 		},
 	}, &cobra.Command{
 		Use: "rebalance POOL", Short: "Spread the slots evenly again, and retry failed moves now", Args: cobra.ExactArgs(1),
@@ -78,6 +88,17 @@ func newShardsCommand() *cobra.Command {
 	return cmd
 }
 
+// workerPath refuses the ids that a URL would lose.
+func workerPath(pool, worker string) (string, error) {
+	if worker == "" || worker == "." || worker == ".." {
+		return "", usagef("%q cannot be a worker's id", worker)
+	}
+	return client.PoolPath(pool, "shards", "workers", worker), nil
+}
+
+// highestSlot keeps a mistyped range from filling the memory. The controller knows the pool's own limit.
+const highestSlot = math.MaxUint16
+
 func parseSlots(list string) (slots []int, err error) {
 	for _, part := range strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == ' ' }) {
 		from, to, isRange := strings.Cut(part, "-")
@@ -86,7 +107,7 @@ func parseSlots(list string) (slots []int, err error) {
 		}
 		first, firstErr := strconv.Atoi(from)
 		last, lastErr := strconv.Atoi(to)
-		if firstErr != nil || lastErr != nil || first > last || last >= rebalance.MaxSlots {
+		if firstErr != nil || lastErr != nil || first > last || last > highestSlot {
 			return nil, usagef("--slots: %q is not a slot or a range of them, such as 3 or 0-7", part)
 		}
 		for slot := first; slot <= last; slot++ {
@@ -113,6 +134,13 @@ func slotRanges(slots []int) string {
 	return strings.Join(ranges, ",")
 }
 
+func slotCount(slots int) string {
+	if slots == 1 {
+		return "1 slot"
+	}
+	return fmt.Sprint(slots, " slots")
+}
+
 func printAssignment(out io.Writer, a rebalance.Assignment) {
 	owned := map[string][]int{}
 	for slot, owner := range a.Owners {
@@ -120,9 +148,11 @@ func printAssignment(out io.Writer, a rebalance.Assignment) {
 	}
 	state := "settled"
 	if !a.Settled {
-		state = fmt.Sprintf("%d moving, %d with no owner", len(a.Moves), len(owned[""]))
+		state = fmt.Sprintf("not settled, %d moving, %d with no owner", len(a.Moves), len(owned[""]))
 	}
-	printRow(out, fmt.Sprintf("Scheme %s, %d slots, epoch %d: %s", a.Scheme, len(a.Owners), a.Epoch, state))
+	printRow(out, fmt.Sprintf("Scheme %s, %s, epoch %d: %s", a.Scheme, slotCount(len(a.Owners)), a.Epoch, state))
+	// As a uint, the -1 of a worker with no id comes last.
+	slices.SortStableFunc(a.Workers, func(x, y rebalance.WorkerStatus) int { return cmp.Compare(uint(x.ShardID), uint(y.ShardID)) })
 	printRow(out, "WORKER", "SHARD", "PHASE", "OWNS", "SLOTS")
 	for _, w := range a.Workers {
 		shard := "-"
@@ -130,6 +160,11 @@ func printAssignment(out io.Writer, a rebalance.Assignment) {
 			shard = strconv.Itoa(w.ShardID)
 		}
 		printRow(out, w.ID, shard, w.Phase, w.Slots, slotRanges(owned[w.ID]))
+	}
+	for _, w := range a.Workers {
+		if w.Given > 0 {
+			printRow(out, fmt.Sprintf("Worker %s was given %s by hand, until `shards rebalance`", w.ID, slotCount(w.Given)))
+		}
 	}
 	for _, move := range a.Moves {
 		printRow(out, fmt.Sprintf("Slot %d from %s to %s: %s", move.Slot, cmp.Or(move.From, "nobody"), move.To, move.Step))

@@ -44,7 +44,9 @@ type site struct {
 	// plain workers never report, and importFails spoils the others.
 	plain       bool
 	importFails atomic.Bool
-	running     sync.WaitGroup
+	// ordered makes the platform stop only its highest workers, as Nomad does.
+	ordered atomic.Bool
+	running sync.WaitGroup
 
 	mu      sync.Mutex
 	workers []providers.Worker
@@ -92,7 +94,7 @@ func (s *site) Close() error                                          { return n
 func (s *site) Observe(context.Context) (providers.Fleet, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return providers.Fleet{Workers: slices.Clone(s.workers)}, nil
+	return providers.Fleet{Workers: slices.Clone(s.workers), Ordered: s.ordered.Load()}, nil
 }
 
 func (s *site) ScaleTo(_ context.Context, target providers.Target) error {

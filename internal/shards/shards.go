@@ -4,6 +4,9 @@ package shards
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -27,6 +30,8 @@ type Pool struct {
 	fleet        Fleet // nil where somebody else starts and stops the workers
 	fleetChanged chan struct{}
 	latest       atomic.Pointer[digest]
+	// unstoppable says, by id, why the fleet cannot stop a worker that was removed.
+	unstoppable sync.Map
 }
 
 // digest is what is asked of an assignment often.
@@ -101,6 +106,12 @@ func (p *Pool) note(a rebalance.Assignment) (freed bool) {
 			next.holders[w.ID] = true
 		}
 	}
+	// An id may come back, as a StatefulSet's does.
+	for id := range p.unstoppable.Range {
+		if !slices.ContainsFunc(a.Workers, func(w rebalance.WorkerStatus) bool { return w.ID == id }) {
+			p.unstoppable.Delete(id)
+		}
+	}
 	for _, move := range a.Moves {
 		next.holders[move.To] = true
 	}
@@ -116,17 +127,58 @@ func (p *Pool) note(a rebalance.Assignment) (freed bool) {
 func (p *Pool) Holds(workerID string) bool { return p.latest.Load().holders[workerID] }
 
 // Summary returns the assignment in short.
-func (p *Pool) Summary() Summary { return p.latest.Load().summary }
+func (p *Pool) Summary() Summary {
+	summary := p.latest.Load().summary
+	summary.Trouble = p.withIdlers(summary.Trouble, summary.Workers)
+	return summary
+}
+
+// CurrentAssignment is the coordinator's, with the trouble that only the fleet knows of.
+func (p *Pool) CurrentAssignment() rebalance.Assignment {
+	a := p.Coordinator.CurrentAssignment()
+	a.Trouble = p.withIdlers(a.Trouble, a.Workers)
+	return a
+}
+
+// withIdlers adds the first removed worker that nobody will stop: the pool counts it, and it does no work.
+func (p *Pool) withIdlers(trouble string, workers []rebalance.WorkerStatus) string {
+	for _, w := range workers {
+		if why, found := p.unstoppable.Load(w.ID); found {
+			return strings.TrimPrefix(fmt.Sprintf("%s; worker %s was removed and is not replaced (%v): "+
+				"stop it yourself once its phase is done, or undo that with `shards add`", trouble, w.ID, why), "; ")
+		}
+	}
+	return trouble
+}
+
+// AddWorker admits a worker, or undoes its removal.
+func (p *Pool) AddWorker(ctx context.Context, id string, slots ...int) error {
+	err := p.Coordinator.AddWorker(ctx, id, slots...)
+	if err == nil {
+		p.unstoppable.Delete(id)
+	}
+	return err
+}
 
 // RemoveWorker moves a worker's slots away. Where the fleet can, it then stops and replaces that worker.
 func (p *Pool) RemoveWorker(ctx context.Context, id string) error {
-	if err := p.Coordinator.RemoveWorker(ctx, id); err != nil || p.fleet == nil {
+	err := p.Coordinator.RemoveWorker(ctx, id)
+	// A worker that hangs has lost its lease, so only the fleet knows it.
+	noLease := errors.Is(err, rebalance.ErrUnknownWorker)
+	if p.fleet == nil || err != nil && !noLease {
 		return err
 	}
-	if err := p.fleet.Evict(id); !errors.Is(err, fleet.ErrUnknownWorker) && !errors.Is(err, fleet.ErrCannotEvict) {
+	switch refusal := p.fleet.Evict(id); {
+	case errors.Is(refusal, fleet.ErrUnknownWorker):
 		return err
+	case !errors.Is(refusal, fleet.ErrCannotEvict):
+		return refusal
+	case noLease:
+		return fmt.Errorf("%w: worker %s holds no slots, and is yours to stop: %w", rebalance.ErrInvalid, id, refusal)
+	default:
+		p.unstoppable.Store(id, refusal)
+		return nil
 	}
-	return nil
 }
 
 // Place returns the shard id that the platform gave a worker, and the pool's size, if there is such an id.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -82,7 +83,11 @@ func TestOperatorsCommands(t *testing.T) {
 		t.Errorf("the watch after epoch %d gave %s", before, got)
 	}
 	s.eventually("w/1     1      active  5     0-3,5", func() any { return shardsCommand("show", "p/1") })
+	contains(t, shardsCommand("show", "p/1"), "Worker w/1 was given 5 slots by hand")
 	contains(t, shardsCommand("rebalance", "p/1", "-o", "json"), `0 {"scheme":"slots"`)
+	if shown := shardsCommand("show", "p/1"); strings.Contains(shown, "was given") {
+		t.Errorf("after a rebalance: %s", shown)
+	}
 	s.waitForShares("map[w/0:3 w/1:3]")
 	shardsCommand("remove", "p/1", "w/0")
 	s.waitForShares("map[w/1:3 w/2:3]")
@@ -103,6 +108,9 @@ streamweave_scaler_shard_slots_unowned{pool="p/1"} 0
 	contains(t, shardsCommand("remove", "p/1", "nobody"), `1 unknown worker "nobody"`)
 	contains(t, shardsCommand("add", "p/1", "w/1", "--slots", "6"), "1 ", "there is no slot 6")
 	contains(t, shardsCommand("add", "p/1", "w/1", "--slots", "3-1"), `2 --slots: "3-1"`)
+	contains(t, shardsCommand("add", "p/1", "w/1", "--slots", "0-99999999999"), "2 --slots")
+	contains(t, shardsCommand("add", "p/1", ""), `2 "" cannot be a worker's id`)
+	contains(t, shardsCommand("remove", "p/1", ".."), `2 ".." cannot be a worker's id`)
 	contains(t, shardsCommand("show", "unsharded"), "1 ", "has no shards: key")
 	for _, bad := range [][4]string{
 		{"POST", poolPath + "/workers/stranger", `{"state":"idle","session":"s"}`, `"code":"unknown_worker"`},
@@ -117,6 +125,43 @@ streamweave_scaler_shard_slots_unowned{pool="p/1"} 0
 		contains(t, s.request(bad[0], bad[1], bad[2])[:1], "4")
 		contains(t, s.request(bad[0], bad[1], bad[2]), bad[3])
 	}
+}
+
+func TestARemovedWorkerThatThePlatformCannotStopIsPointedOut(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sixSlots, false)
+	s.ordered.Store(true)
+	s.resize(2)
+	s.waitForShares("map[w/0:3 w/1:3]")
+	const notice = "worker w/0 was removed and is not replaced"
+	contains(t, command("shards", "remove", "p/1", "w/0", "--address", s.url), "0 Scheme", notice, "stops only its highest workers")
+	s.waitForShares("map[w/1:6]")
+	s.eventually(notice, func() any { return s.request(http.MethodGet, poolPath, "") })
+	if shown := command("shards", "add", "p/1", "w/0", "--address", s.url); strings.Contains(shown, notice) {
+		t.Errorf("after the removal was undone: %s", shown)
+	}
+	s.waitForShares("map[w/0:3 w/1:3]")
+}
+
+func TestAWorkerWithNoLeaseCanBeRemoved(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sixSlots, true)
+	s.ordered.Store(true)
+	s.resize(2)
+	s.eventually("2", func() any { return s.pool().Status().Ready })
+	contains(t, command("shards", "remove", "p/1", "w/0", "--address", s.url), "1 ", "is yours to stop")
+	contains(t, command("shards", "remove", "p/1", "w/1", "--address", s.url), "0 Scheme")
+	s.waitForStops("map[w/1:0]")
+}
+
+func TestShowListsWorkersByShardId(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"scheme": "modulo", "epoch": 7, "owners": ["b"], "workers": [{"id": "none", "shard_id": -1, "phase": "waiting"},
+			{"id": "b", "shard_id": 1, "phase": "active", "slots": 1}, {"id": "a", "shard_id": 0, "phase": "active"}]}`)
+	}))
+	defer server.Close()
+	shown := strings.Join(strings.Fields(command("shards", "show", "p", "--address", server.URL)), " ")
+	contains(t, shown, "1 slot, epoch 7: not settled, 0 moving", "a 0 active 0 b 1 active 1 0 none - waiting")
 }
 
 func TestModuloLosesItsHighestIdEvenIfAnotherIsIdle(t *testing.T) {

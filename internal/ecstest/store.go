@@ -26,7 +26,7 @@ func (s *store) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if operation == "CreateRole" {
 		s.role = request
 	}
-	if s.role == nil {
+	if s.role["RoleName"] != request["RoleName"] {
 		http.Error(w, "<ErrorResponse><Error><Code>NoSuchEntity</Code><Message>no role</Message></Error></ErrorResponse>", http.StatusNotFound)
 		return
 	}
@@ -38,6 +38,7 @@ func (s *store) answer(operation string, request Object) Object {
 	switch operation {
 	case "CreateCluster":
 		s.cluster = Object{"clusterArn": arnPrefix + "cluster/" + text(request["clusterName"]), "status": "ACTIVE"}
+		s.cluster["capacityProviders"] = request["capacityProviders"]
 		return Object{"cluster": s.cluster}
 	case "DescribeClusters":
 		return Object{"clusters": listOf(s.cluster)}
@@ -74,7 +75,7 @@ func (s *store) answer(operation string, request Object) Object {
 func (s *store) answerForService(operation string, request Object) Object {
 	switch operation {
 	case "CreateService":
-		s.service = Object{"status": "ACTIVE", "desiredCount": request["desiredCount"]}
+		s.service = Object{"status": "ACTIVE", "desiredCount": request["desiredCount"], "taskDefinition": request["taskDefinition"]}
 	case "UpdateService":
 		s.service["desiredCount"] = request["desiredCount"]
 	}

@@ -46,7 +46,7 @@ func (p *standalone) provision(ctx context.Context) error {
 		p.stock.cluster = aws.ToString(made.Cluster.ClusterArn)
 		p.env.Log.Info("made an ECS cluster", "arn", p.stock.cluster)
 	}
-	roleName := cmp.Or(p.settings.ExecutionRole, defaultExecutionRole)
+	roleName := p.executionRole()
 	if definition := p.stock.definition; definition != nil {
 		if lastPart(aws.ToString(definition.ExecutionRoleArn)) != roleName || p.now().Sub(p.stock.roleSeen) < stockLife {
 			return nil
@@ -67,6 +67,10 @@ func (p *standalone) provision(ctx context.Context) error {
 	p.stock.definition = made.TaskDefinition
 	p.env.Log.Info("made an ECS task definition", "arn", aws.ToString(made.TaskDefinition.TaskDefinitionArn))
 	return nil
+}
+
+func (p *standalone) executionRole() string {
+	return cmp.Or(p.settings.ExecutionRole, defaultExecutionRole)
 }
 
 // ensureRole returns the execution role's ARN. A role that someone else made is left as it is.

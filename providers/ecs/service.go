@@ -34,6 +34,10 @@ type service struct {
 	busy  map[string]bool
 	// protected holds when each busy task's protection was last set, by ARN.
 	protected map[string]time.Time
+
+	// foreseen is what stood in the way of a task at foreseenAt. Only a read-only provider looks for it.
+	foreseen   string
+	foreseenAt time.Time
 }
 
 func newService(s *Settings, env providers.Env, c *client) *service {
@@ -78,6 +82,9 @@ func (p *service) Observe(ctx context.Context) (providers.Fleet, error) {
 	}
 	if why := p.unplaced(); why != "" && len(staying) < p.desired {
 		fleet.Trouble = why
+	}
+	if p.env.ReadOnly {
+		fleet.Trouble = cmp.Or(p.foresee(ctx), fleet.Trouble)
 	}
 	if err := p.checkRival(ctx, rivalLife); err != nil {
 		// Bounds that meet keep the controller from draining workers that it could not stop.

@@ -68,7 +68,7 @@ func (p *standalone) Observe(ctx context.Context) (providers.Fleet, error) {
 		}
 		fleet.Workers = append(fleet.Workers, t.worker(p.env.GroupSize))
 	}
-	fleet.FailedStarts, fleet.Trouble = p.failedStarts, cmp.Or(p.stockTrouble(), p.lastFailure)
+	fleet.FailedStarts, fleet.Trouble = p.failedStarts, cmp.Or(p.stockTrouble(), p.stock.foreseen, p.lastFailure)
 	p.pollIfMoving(fleet.Workers)
 	return fleet, nil
 }

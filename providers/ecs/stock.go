@@ -22,6 +22,8 @@ type stock struct {
 	definition *types.TaskDefinition
 	// roleMade is when we made the execution role, and roleSeen when it was last known to be whole.
 	roleMade, roleSeen time.Time
+	// foreseen is what else stands in the way of a task. Only a read-only provider looks for it.
+	foreseen string
 }
 
 func (p *standalone) takeStock(ctx context.Context) error {
@@ -35,15 +37,20 @@ func (p *standalone) takeStock(ctx context.Context) error {
 	}
 	previous := p.stock.definition
 	p.stock.taken, p.stock.cluster, p.stock.definition = p.now(), "", nil
+	var cluster *types.Cluster
 	// What was deleted can still be described for a while.
 	if len(answer.Clusters) > 0 && aws.ToString(answer.Clusters[0].Status) != "INACTIVE" {
-		p.stock.cluster = aws.ToString(answer.Clusters[0].ClusterArn)
+		cluster = &answer.Clusters[0]
+		p.stock.cluster = aws.ToString(cluster.ClusterArn)
 	}
 	if definition != nil && definition.Status == types.TaskDefinitionStatusActive {
 		p.stock.definition = definition
 		if previous == nil || previous.Revision != definition.Revision {
 			p.checkStopTimeout()
 		}
+	}
+	if p.env.ReadOnly {
+		p.stock.foreseen = p.foresee(ctx, cluster)
 	}
 	return nil
 }

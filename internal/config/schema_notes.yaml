@@ -138,7 +138,7 @@ native.env: { about: "Added to the controller's own environment." }
 native.dir: { about: "The working directory. The default is this file's folder." }
 native.port: { about: "auto, or the port of shard 0. A worker finds its own in PORT, and is ready once it listens." }
 native.log_size_mb: { about: "The size in MiB at which a worker's log is rotated.", default: 10 }
-native.stop_leader_first: { about: "Sends SIGTERM to the program alone, for one that stops its children itself.", default: false }
+native.stop_leader_first: { about: "SIGTERM goes to the program first, and to its children only once it has exited.", default: false }
 kubernetes.namespace: { about: "The default is that of the context, or of the controller's own pod." }
 kubernetes.name: { about: "The workload's name.", required: true }
 kubernetes.kind: { about: "The workload's kind.", default: Deployment }

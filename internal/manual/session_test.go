@@ -60,7 +60,12 @@ func newSession(t *testing.T, configuration string) *session {
 		t.Fatal(err)
 	case running := <-started:
 		s.url = running.URL
-		t.Cleanup(func() { stop(); <-ended })
+		t.Cleanup(func() {
+			stop()
+			if err := <-ended; err != nil {
+				t.Error(err)
+			}
+		})
 	}
 	return s
 }

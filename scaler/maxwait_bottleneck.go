@@ -94,7 +94,10 @@ func (b *bottleneck) experiment(speed *speedometer, ready, patience, dt float64)
 	}
 	switch enough := uselessShare * b.each() * (b.Tried - b.Workers); {
 	case gain+speed.noise() < enough:
-		limit := max(b.Workers, math.Ceil(spareShare*out/max(b.each(), b.Speed)))
+		limit := math.Ceil(spareShare * out / max(b.each(), b.Speed))
+		if limit < b.Workers/3 {
+			limit = b.Workers // an outage: these are needed again as soon as it ends
+		}
 		*b = bottleneck{Workers: b.Workers, Rate: out, Speed: b.Speed, Limit: limit}
 	case gain >= enough && gain >= uselessShare*b.each()*(ready-b.Workers):
 		b.startFrom(ready, out, speed.perWorker())

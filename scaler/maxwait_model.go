@@ -1,5 +1,7 @@
 package scaler
 
+import "math"
+
 // queueModel is all that MaxWait remembers. Its size is fixed.
 type queueModel struct {
 	// At is when it last learned, and Step the usual seconds between two such times.
@@ -8,9 +10,10 @@ type queueModel struct {
 	Backlog float64 `json:"backlog,omitzero"`
 	// Standing is the usual backlog when workers are to spare, as a share of the goal.
 	Standing float64 `json:"standing,omitzero"`
-	// Surplus is by how much the backlog grows faster than the rates explain.
-	Surplus float64 `json:"surplus,omitzero"`
-	Idle    float64 `json:"idle,omitzero"`
+	// Surplus is by how much the backlog grows faster than the rates explain, and Mismatch its usual size.
+	Mismatch float64 `json:"mismatch,omitzero"`
+	Surplus  float64 `json:"surplus,omitzero"`
+	Idle     float64 `json:"idle,omitzero"`
 
 	Load       forecast    `json:"load,omitzero"`
 	Arrivals   arrivals    `json:"arrivals,omitzero"`
@@ -27,8 +30,10 @@ const (
 	idleBeforeSleep    = 4
 	idleBeforeGivingUp = 20
 	// A backlog that would take this share of the goal to work off shows that the workers are all busy.
-	backloggedShare  = 0.2
-	surplusLags      = 12.0
+	backloggedShare = 0.2
+	// Surplus remembers the lag over this.
+	surplusLags = 12.0
+	// A pool counts as being learned for this many horizons.
 	learningHorizons = 3.0
 )
 
@@ -99,9 +104,12 @@ func (m *queueModel) backlogged(seen reading, dt float64) bool {
 func (m *queueModel) unreported(seen reading, growth float64, backlogged bool, dt float64) float64 {
 	out := seen.out
 	if !seen.hasOut {
-		out = min(seen.in, m.Starts.Ready*m.Speed.perWorker())
+		if out = m.Starts.Ready * m.Speed.perWorker(); !backlogged {
+			out = min(out, seen.in-growth)
+		}
 	}
 	smooth(&m.Surplus, growth+out-seen.in, dt, seen.lag()/surplusLags)
+	smooth(&m.Mismatch, max(0, math.Abs(m.Surplus)-1/dt), dt, 10*seen.lag())
 	if !backlogged || growth < 0 {
 		return 0
 	}
@@ -141,10 +149,12 @@ type scales struct {
 }
 
 const (
+	// The horizon is this many start-ups and this share of the goal.
 	horizonStartups = 1.55
 	horizonGoals    = 0.11
-	slowestStart    = 1.05
-	longestBurst    = 0.6
+	// A burst lasts this many start-ups less the goal, and at most this share of the goal.
+	slowestStart = 1.05
+	longestBurst = 0.6
 )
 
 func (m *queueModel) scales(seen reading) scales {

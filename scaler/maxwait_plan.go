@@ -14,13 +14,16 @@ type plan struct {
 
 const (
 	// The plan aims at this share of the goal, which leaves time for the next tick to act.
-	aimedShare     = 0.9
+	aimedShare = 0.9
+	// The first workers of an order are ready before the mean.
 	plannedStartup = 0.85
-	shortestUse    = 0.1
+	// A worker is bought only to work for at least this share of its start-up, or of the goal.
+	shortestUse = 0.1
 	// A surge is expected to go on for this many start-ups, less the time that items may wait.
 	surgeStartups = 1.4
-	forecastReach = 1.0
-	cautionFade   = 1.0
+	// Rates that are off by the load over mismatchWeight are taken to be this share of the lag late.
+	mismatchWeight = 4.0
+	lateRatesLags  = 0.35
 	// The workers that are there cover this many usual bursts, and more with more caution.
 	burstCover   = 2.6
 	burstCaution = 0.45
@@ -53,24 +56,30 @@ func (m *queueModel) plan(t *tick, seen reading) plan {
 	p := plan{ready: min(ready, float64(t.current)), startup: plannedStartup * m.startup(seen)}
 	p.pending = float64(t.current) - p.ready
 	p.wait = min(m.Starts.wait(p.pending, m.startup(seen)), p.startup)
-	p.soonest = p.startup + shortestUse*min(p.startup, seen.goal) + max(m.Step, seen.goal/100)/2
+	p.soonest = p.startup + shortestUse*min(p.startup, seen.goal) + (max(m.Step, seen.goal/100)+m.delay(seen))/2
 	return p
 }
 
 // caution is the headroom, in usual forecast errors. It fades where the goal leaves time to start workers.
 func (m *queueModel) caution(seen reading) float64 {
 	startup := plannedStartup * m.startup(seen)
-	return m.fullCaution(m.scales(seen)) * math.Pow(startup/(startup+aimedShare*seen.goal), cautionFade)
+	return m.fullCaution(m.scales(seen)) * startup / (startup + aimedShare*seen.goal)
 }
 
 func (m *queueModel) fullCaution(s scales) float64 {
 	return m.Allowance.caution((m.Load.usual() + s.trickle) * s.horizon)
 }
 
+// delay guesses how late the rates are from how they disagree with the backlog. Items are older by that than they look.
+func (m *queueModel) delay(seen reading) float64 {
+	lateness := min(1, mismatchWeight*m.Mismatch/(m.Load.usual()+m.scales(seen).trickle))
+	return lateness * lateRatesLags * min(seen.lag(), seen.goal)
+}
+
 // needed returns the fewest workers that meet every deadline: of the items that wait,
 // of those that are forecast, and of a burst that is over before a worker can start.
 func (m *queueModel) needed(p plan, seen reading) float64 {
-	speed, goal, load := m.Speed.perWorker(), aimedShare*seen.goal, &m.Load
+	speed, goal, load := m.Speed.perWorker(), aimedShare*seen.goal-m.delay(seen), &m.Load
 	workers, ahead := 0.0, seen.backlog
 	for slice, items := range m.Arrivals.Items {
 		workers = max(workers, p.workersBy(ahead/speed, goal-m.Arrivals.age(slice, seen.goal)))
@@ -79,7 +88,7 @@ func (m *queueModel) needed(p plan, seen reading) float64 {
 
 	s, margin := m.scales(seen), m.caution(seen)*load.Spread
 	// A rise need not be believed at once where the goal leaves time to wait and see.
-	rate := load.Rate - max(0, load.Rate-load.Means[3])*max(0, 1-forecastReach*p.startup/goal)
+	rate := load.Rate - max(0, load.Rate-load.Means[3])*max(0, 1-p.startup/goal)
 	for _, share := range [...]float64{0.25, 0.6, 1} {
 		seconds := share * s.horizon
 		surging := min(seconds, max(0, surgeStartups*p.startup-goal))
@@ -108,61 +117,4 @@ func (m *queueModel) tooLate(p plan, seen reading) bool {
 		ahead -= items
 	}
 	return false
-}
-
-// damper keeps the size from following every move of the need. The pool grows at once and by a
-// little extra. It shrinks when the spare workers have cost about as much as a change is worth.
-type damper struct {
-	// Peak follows the need up at once, and down slowly.
-	Peak float64 `json:"peak"`
-	// Waste is the worker-seconds spent above Peak since the pool took on its Size.
-	Waste float64 `json:"waste,omitzero"`
-	Size  int     `json:"size"`
-	// Elapsed is the time that has been learned from since the last call of follow.
-	Elapsed float64 `json:"elapsed,omitzero"`
-}
-
-const (
-	extraShare  = 0.12
-	extraSpread = 0.55
-	// Workers that would empty the queue within this many horizons are not spare.
-	drainHorizons = 2.5
-	peakStartups  = 0.2
-	changeCost    = 0.27
-)
-
-// settled reports whether the pool is as large as it is by the policy's own choice.
-func (d *damper) settled(t *tick) bool {
-	return t.current > max(t.floor.size, 1) && float64(t.current) <= 1.25*d.Peak+1 && !t.overridden()
-}
-
-// demand is what the damper follows, in workers.
-type demand struct {
-	// The pool grows to target when it has fewer than needed. Up to useful have work to do.
-	needed, target, useful float64
-}
-
-// follow returns the size to propose. span is the time over which a change is weighed.
-func (d *damper) follow(current int, want demand, startup, span float64) int {
-	dt, size := d.Elapsed, float64(current)
-	if d.Elapsed = 0; current != d.Size {
-		d.Size, d.Waste = current, 0
-	}
-	keep := max(want.target, min(size, want.useful))
-	smooth(&d.Peak, keep, dt, peakStartups*startup)
-	d.Peak = max(d.Peak, keep)
-	if want.needed > size {
-		d.Waste = 0
-		return workersFor(want.target)
-	}
-	smaller := max(1, workersFor(d.Peak))
-	if smaller >= current {
-		d.Waste = max(0, d.Waste-dt*(0.5+size/50))
-		return current
-	}
-	worth := changeCost * (1 + math.Sqrt(size)) * span
-	if d.Waste = min(d.Waste+(size-float64(smaller))*dt, worth); d.Waste < worth {
-		return current
-	}
-	return smaller
 }

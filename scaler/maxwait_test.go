@@ -132,7 +132,7 @@ func TestMaxWaitStopsAtALimitDownstream(t *testing.T) {
 	m := newMill()
 	m.rate, m.downstream = changing(100, 600, 300), changing(200, 3600, math.Inf(1))
 	inEveryLight(t, m, func(t *testing.T, log millLog) {
-		if most := log[1200:3600].largest(); most > 60 {
+		if most := log[1200:3600].largest(); most > 50 {
 			t.Errorf("%d workers, where 20 reach the limit", most)
 		}
 		if !log[1200:1260].said(scaler.ObstacleDownstream, "something downstream is the limit") {

@@ -48,7 +48,7 @@ func TestTheDemo(t *testing.T) {
 	b.see("#verdict", "Paused at")
 	demo.WaitForPool("demo", "the pause", func(p harness.Pool) bool { return strings.Contains(p.Why, "paused") })
 	b.press("#pin", kb.Enter)
-	b.press("#duration", "1 h")
+	b.press("#duration", kb.ArrowDown)
 	b.eval(element("#workers") + `.value = ""`)
 	b.press("#workers", "7"+kb.Enter)
 	b.see("#verdict", "Pinned at 7 workers")
@@ -125,6 +125,14 @@ func TestShardsOnTheMove(t *testing.T) {
 	must(t, err)
 	b.see("#details", "nobody → first")
 	b.fitsEveryScreen("shards")
+}
+
+func TestCapabilitySets(t *testing.T) {
+	c := harness.StartController(t, "pools: [{ name: render, min: 0, policy: { type: capability } }]")
+	c.Push("render", `{"backlog": {"": 3, "gpu": 4}}`)
+	b := open(t, c.URL)
+	b.see("#details", "gpu\t4\t1")
+	b.see("#charts", "backlog 7")
 }
 
 func TestTokensAndTheDownload(t *testing.T) {

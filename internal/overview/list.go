@@ -59,8 +59,6 @@ func NewRow(pool status.Pool) Row {
 	switch {
 	case len(pool.Errors) > 0:
 		row.Health, row.Note = Trouble, pool.Errors[0]
-	case pool.Shards != nil && pool.Shards.Trouble != "":
-		row.Health, row.Note = Trouble, "shards: "+pool.Shards.Trouble
 	case pool.HeldBy == scaler.HeldByNoData:
 		row.Health = Trouble
 	case pool.Override != nil, pool.HeldBy == scaler.HeldByMax:

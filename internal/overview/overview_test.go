@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/streamweave/autoscaler/internal/samplejson"
-	"github.com/streamweave/autoscaler/internal/shards"
 	"github.com/streamweave/autoscaler/internal/status"
 	"github.com/streamweave/autoscaler/scaler"
 )
@@ -21,7 +20,7 @@ func TestList(t *testing.T) {
 		{Name: "d-blocked", Learned: &scaler.Learned{Obstacle: scaler.ObstacleDownstream}},
 		{Name: "e-failing", Errors: []string{"refused"}, Why: "steady"},
 		{Name: "f-blind", HeldBy: scaler.HeldByNoData},
-		{Name: "g-shards", Shards: &shards.Summary{Trouble: "a move failed"}},
+		{Name: "g-both", HeldBy: scaler.HeldByMax, Errors: []string{"short"}},
 	}
 	for _, c := range []struct {
 		search          string

@@ -99,11 +99,7 @@ func (m *model) shards() []string {
 	if s == nil {
 		return nil
 	}
-	lines := []string{m.labelled("shards", fmt.Sprintf("%s on %s, %d moving, %d unowned", count(s.Slots, "slot"), count(len(s.Workers), "worker"), len(s.Moves), s.Unowned))}
-	if s.Trouble != "" {
-		lines = append(lines, m.wrap(red, "▲ "+s.Trouble)...)
-	}
-	return lines
+	return []string{m.labelled("shards", fmt.Sprintf("%s on %s, %d moving, %d unowned", count(s.Slots, "slot"), count(len(s.Workers), "worker"), len(s.Moves), s.Unowned))}
 }
 
 func (m *model) events() []string {

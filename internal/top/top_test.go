@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
@@ -31,7 +32,12 @@ func startController(t testing.TB, pools string) (connected *client.Client, stop
 			Log:  slog.New(slog.DiscardHandler), Started: func(running app.Running) { started <- running.URL },
 		})
 	}()
-	stop = sync.OnceFunc(func() { cancel(); <-ended })
+	stop = sync.OnceFunc(func() {
+		cancel()
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	})
 	var err error
 	select {
 	case err = <-ended:
@@ -153,13 +159,23 @@ func TestBadQueriesAreRefused(t *testing.T) {
 func BenchmarkRefresh(b *testing.B) {
 	var pools strings.Builder
 	for i := range 10_000 {
-		fmt.Fprintf(&pools, "- {name: pool-%d, interval: 10m, policy: {type: vanilla}}\n", i)
+		fmt.Fprintf(&pools, "- {name: pool-%d, interval: 10m, min: 1, max: 1}\n", i)
 	}
 	connected, _ := startController(b, pools.String())
 	m := newModel(b.Context(), Options{Controller: connected})
-	for b.Loop() {
-		if a := m.question().ask(b.Context(), connected); a.err != nil || a.list.Total != 10_000 {
+	refresh := func() overview.List {
+		a := m.question().ask(b.Context(), connected)
+		if a.err != nil || a.list.Total != 10_000 {
 			b.Fatal(a.err, a.list.Total)
 		}
+		return a.list
+	}
+	for deadline := time.Now().Add(time.Minute); refresh().Trouble > 0; {
+		if time.Now().After(deadline) {
+			b.Fatal("some pools have made no decision")
+		}
+	}
+	for b.Loop() {
+		refresh()
 	}
 }

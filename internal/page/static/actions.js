@@ -53,7 +53,7 @@ export function listenForActions(refresh) {
   const attempt = (action, errorId) => async (event) => {
     event.preventDefault();
     tell(byId(errorId));
-    await action().catch((refusal) => tell(byId(errorId), sentence(refusal.message)));
+    await action().catch((refusal) => tell(byId(errorId), sentence(refusal.message.replace(/^field "\w+": /, ""))));
     refresh();
   };
   byId("pause").addEventListener("click", () => openDialog(false));

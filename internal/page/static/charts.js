@@ -18,7 +18,9 @@ const valueOf = (name) => (point) => (Object.hasOwn(point.values, name) ? point.
 
 function workersChart(pool) {
   const [ready, pending] = [valueOf("ready"), valueOf("pending")];
-  const stacked = (point) => (ready(point) === undefined ? undefined : ready(point) + pending(point));
+  // A point's two peaks may be the same workers, first pending and then ready, so their sum stops at desired.
+  const stacked = (point) =>
+    (ready(point) === undefined ? undefined : Math.max(ready(point), Math.min(ready(point) + pending(point), point.desired)));
   const series = [{ name: "desired", color: "blue", value: (point) => point.desired, live: pool.desired }];
   if (pool.observed || shown.history.points.some(ready)) {
     series.push(

@@ -44,7 +44,8 @@ function runs(history, value) {
 
 function shapes(series, history, stepped, x, y) {
   // A tick that comes just after a push repeats its value, which would make a slope look like stairs.
-  const fresh = ([at, v], i, run) => i === 0 || i === run.length - 1 || v !== run[i - 1][1] || at - run[i - 1][0] >= 1;
+  const echo = ([at, v], i, run) => v === run[i - 1][1] && v !== run[i - 2]?.[1] && at - run[i - 1][0] < 1;
+  const fresh = (point, i, run) => i === 0 || i === run.length - 1 || !echo(point, i, run);
   const trace = (run) =>
     (stepped ? run.map(([at, v]) => `H${x(at)}V${y(v)}`) : run.filter(fresh).map(([at, v]) => `L${x(at)} ${y(v)}`)).join("");
   const start = ([[at, v]]) => `M${x(at)} ${y(v)}`;

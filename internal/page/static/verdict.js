@@ -38,7 +38,7 @@ function outlook(pool, { now, events }) {
 }
 
 function health(pool) {
-  if (pool.errors || pool.shards?.trouble || pool.held_by === "no_data") return "trouble";
+  if (pool.errors || pool.held_by === "no_data") return "trouble";
   return pool.override || pool.held_by === "max" || ["max", "downstream"].includes(pool.learned?.obstacle) ? "limited" : "fine";
 }
 
@@ -53,7 +53,7 @@ function counts(pool) {
 export function showVerdict(pool, history) {
   update(byId("name"), pool.name);
   const bounds = `${pool.min === pool.max ? "always" : `${number(pool.min)} to`} ${count(pool.max, "worker")}`;
-  const problems = [...(pool.errors ?? []), pool.shards?.trouble && `shards: ${pool.shards.trouble}`].filter(Boolean);
+  const problems = pool.errors ?? [];
   const facts = [`${pool.policy} policy`, bounds, modes[pool.mode], pool.dry_run && "dry run: nothing is changed"];
   update(byId("facts"), facts.filter(Boolean).join(" · "));
   update(byId("verdict"),

@@ -69,8 +69,6 @@ type WorkerStatus struct {
 	Phase   Phase `json:"phase"`
 	// Slots is how many it owns.
 	Slots int `json:"slots"`
-	// Given is how many were named for it in [Coordinator.AddWorker]. While any worker has some, shares may be uneven.
-	Given int `json:"given,omitempty"`
 }
 
 // Step is how far a move has come. The fourth step, resume, ends it.

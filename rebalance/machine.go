@@ -147,7 +147,7 @@ func (m *machine) assignment() Assignment {
 		a.Owners[i] = m.slots[i].owner.name()
 	}
 	for _, w := range m.members {
-		status := WorkerStatus{ID: w.ID, ShardID: w.shard, Phase: Waiting, Slots: w.owned, Given: len(w.Given)}
+		status := WorkerStatus{ID: w.ID, ShardID: w.shard, Phase: Waiting, Slots: w.owned}
 		switch {
 		case w.leaving() && (w.released || w.owned == 0):
 			status.Phase = Done

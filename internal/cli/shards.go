@@ -161,11 +161,6 @@ func printAssignment(out io.Writer, a rebalance.Assignment) {
 		}
 		printRow(out, w.ID, shard, w.Phase, w.Slots, slotRanges(owned[w.ID]))
 	}
-	for _, w := range a.Workers {
-		if w.Given > 0 {
-			printRow(out, fmt.Sprintf("Worker %s was given %s by hand, until `shards rebalance`", w.ID, slotCount(w.Given)))
-		}
-	}
 	for _, move := range a.Moves {
 		printRow(out, fmt.Sprintf("Slot %d from %s to %s: %s", move.Slot, cmp.Or(move.From, "nobody"), move.To, move.Step))
 	}

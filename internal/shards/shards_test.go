@@ -83,11 +83,7 @@ func TestOperatorsCommands(t *testing.T) {
 		t.Errorf("the watch after epoch %d gave %s", before, got)
 	}
 	s.eventually("w/1     1      active  5     0-3,5", func() any { return shardsCommand("show", "p/1") })
-	contains(t, shardsCommand("show", "p/1"), "Worker w/1 was given 5 slots by hand")
 	contains(t, shardsCommand("rebalance", "p/1", "-o", "json"), `0 {"scheme":"slots"`)
-	if shown := shardsCommand("show", "p/1"); strings.Contains(shown, "was given") {
-		t.Errorf("after a rebalance: %s", shown)
-	}
 	s.waitForShares("map[w/0:3 w/1:3]")
 	shardsCommand("remove", "p/1", "w/0")
 	s.waitForShares("map[w/1:3 w/2:3]")

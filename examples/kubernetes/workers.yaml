@@ -14,12 +14,12 @@ spec:
         - name: worker
           image: your-worker
           env:
-            # For the drain contract: a pod posts to this URL, a slash and its name.
-            - name: WORKERS_URL
-              value: http://streamweave-scaler.streamweave.svc:9460/v1/pools/ingest/workers
-            - name: WORKER_ID
+            # For the drain contract, in which a pod goes by its name.
+            - name: POD_NAME
               valueFrom:
                 fieldRef: { fieldPath: metadata.name }
+            - name: STREAMWEAVE_WORKER_URL
+              value: http://streamweave-scaler.streamweave.svc:9460/v1/pools/ingest/workers/$(POD_NAME)
             - name: WORKER_TOKEN
               valueFrom:
                 secretKeyRef: { name: streamweave-worker, key: token, optional: true }

@@ -4,5 +4,4 @@ description: An autoscaler for queue and stream workers, standalone or through K
 type: application
 version: 0.1.0
 appVersion: "0.1.0"
-kubeVersion: ">=1.27.0-0"
 keywords: [autoscaling, keda, queue, stream]

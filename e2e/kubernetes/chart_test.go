@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	corev1 "k8s.io/api/core/v1"
 	policyv1 "k8s.io/api/policy/v1"
 )
 
@@ -103,7 +104,7 @@ spec:
 	var budget policyv1.PodDisruptionBudget
 	c.object(policyv1.SchemeGroupVersion.WithResource("poddisruptionbudgets"), releaseNamespace, releaseName).read(t, &budget)
 	must(t, want("maxUnavailable", budget.Spec.MaxUnavailable.IntValue(), 1))
-	var dashboard struct{ Data map[string]string }
+	var dashboard corev1.ConfigMap
 	c.object(configMaps, releaseNamespace, releaseName+"-dashboard").read(t, &dashboard)
 	must(t, want("the dashboard is JSON", json.Valid([]byte(dashboard.Data["streamweave-scaler.json"])), true))
 }

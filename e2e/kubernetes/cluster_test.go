@@ -150,7 +150,7 @@ func (c *cluster) startKEDA(t testing.TB) (operator, adapter *process) {
 	kubeconfig := c.kubeconfigOf(t, kedaUser)
 	run := func(name string, args ...string) *process {
 		cmd := command(name, append(args, "--cert-dir="+c.dir)...)
-		cmd.Env = append(cmd.Env, "KUBECONFIG="+kubeconfig, "POD_NAMESPACE=keda", "WATCH_NAMESPACE="+streams)
+		cmd.Env = append(cmd.Env, "KUBECONFIG="+kubeconfig, "POD_NAMESPACE=keda", "KEDA_CLUSTER_OBJECT_NAMESPACE=keda", "WATCH_NAMESPACE="+streams)
 		return start(t, cmd)
 	}
 	operator = run("keda-operator", "--metrics-bind-address=127.0.0.1:8080",

@@ -97,7 +97,7 @@ func (r *release) syncVolumes(t testing.TB) {
 		dir := filepath.Join(r.root, mount.MountPath)
 		switch source := sources[mount.Name]; {
 		case source.ConfigMap != nil:
-			var configMap struct{ Data map[string]string }
+			var configMap corev1.ConfigMap
 			r.cluster.object(configMaps, releaseNamespace, source.ConfigMap.Name).read(t, &configMap)
 			project(t, dir, configMap.Data)
 		case source.Secret != nil:

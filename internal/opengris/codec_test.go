@@ -70,7 +70,7 @@ func TestSamples(t *testing.T) {
 	}
 }
 
-func TestCommandOfTheOtherDialectIsRefused(t *testing.T) {
+func TestMessageOfTheOtherDialectIsRefused(t *testing.T) {
 	for _, c := range []struct {
 		readAs  Dialect
 		message Message
@@ -79,6 +79,7 @@ func TestCommandOfTheOtherDialectIsRefused(t *testing.T) {
 		{Manager, Command{GroupID: "g", Action: Shutdown}},
 		{Adapter, SetDesired{[]Request{{Workers: 3}}}},
 		{Adapter, SetDesired{}},
+		{Adapter, ManagerHeartbeat{8, gpu, "box"}},
 	} {
 		if got, err := Decode(c.readAs, Encode(c.message)); err == nil || !strings.Contains(err.Error(), "dialect") {
 			t.Errorf("%#v was read as %#v, %v", c.message, got, err)

@@ -46,8 +46,7 @@ func decode(dialect Dialect, data []byte) Message {
 	case member == memberEcho:
 		return Echo{}
 	case member == memberHeartbeat && dialect == Adapter:
-		body := structAt(follow(root, 0))
-		return AdapterHeartbeat{MaxGroups: body.Uint32(0), GroupSize: body.Uint32(4), Capabilities: capabilitiesAt(follow(body, 0))}
+		return readAdapterHeartbeat(structAt(follow(root, 0)))
 	case member == memberHeartbeat:
 		body := structAt(follow(root, 0))
 		return ManagerHeartbeat{MaxWorkers: body.Uint32(0), Capabilities: capabilitiesAt(follow(body, 0)), ID: dataAt(follow(body, 1))}
@@ -60,6 +59,14 @@ func decode(dialect Dialect, data []byte) Message {
 		return readResponse(structAt(follow(root, 0)))
 	}
 	return nil
+}
+
+func readAdapterHeartbeat(body capnp.Struct) AdapterHeartbeat {
+	// A manager's heartbeat fits this layout too, and its sender would be given starts that it never answers.
+	if body.Uint32(4) == 0 && follow(body, 1).IsValid() {
+		panic("it has an id and no group size; does the peer speak the manager dialect?")
+	}
+	return AdapterHeartbeat{MaxGroups: body.Uint32(0), GroupSize: body.Uint32(4), Capabilities: capabilitiesAt(follow(body, 0))}
 }
 
 func readSetDesired(body capnp.Struct) SetDesired {

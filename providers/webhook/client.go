@@ -3,6 +3,7 @@ package webhook
 import (
 	"bytes"
 	"context"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -113,6 +114,9 @@ func (c *client) call(ctx context.Context, body opengris.WebhookRequest) (r repl
 		// The URL's path or query may be a secret.
 		err = fmt.Errorf("%s: %w", request.URL.Host, withURL.Err)
 	}
+	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
+		err = fmt.Errorf("%w; set webhook.ca_file to the authority that signed it", err)
+	}
 	if err != nil {
 		return r, connected.Load(), err
 	}
@@ -148,6 +152,10 @@ func (r reply) refusal() error {
 	}
 	if r.status == http.StatusUnauthorized {
 		message += "; set webhook.token or token_file to the adapter's token"
+	}
+	// Go's servers and nginx both name HTTPS when they get a plain request on a TLS port.
+	if r.status == http.StatusBadRequest && bytes.Contains(r.body, []byte("HTTPS")) {
+		message += "; it expects TLS, so start the URL with https://"
 	}
 	return errors.New(message)
 }

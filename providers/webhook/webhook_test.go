@@ -274,3 +274,14 @@ func TestValidateNamesEveryProblem(t *testing.T) {
 		}
 	}
 }
+
+func TestTLSSlipsNameTheirRemedy(t *testing.T) {
+	server := httptest.NewTLSServer(http.NotFoundHandler())
+	defer server.Close()
+	for url, want := range map[string]string{server.URL: "set webhook.ca_file", "http://" + server.Listener.Addr().String(): "https://"} {
+		remote := client{settings: Settings{URL: url}, http: &http.Client{}}
+		if _, err := remote.offer(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", url, err, want)
+		}
+	}
+}

@@ -69,6 +69,7 @@ func (s *configSource) loadScaler() (*config.File, error) {
 		file.Warnings = append(file.Warnings, fmt.Sprintf("Scaler's settings name no signal, so this pool waits for pushes to POST /v1/pools/%s/signals; "+
 			"to run workers for a Scaler scheduler, use `streamweave-scaler adapter` instead", pool.Name))
 	default:
+		file.AssumeGroupsOfOne()
 		// Only run and check show a file's warnings by themselves.
 		for _, warning := range file.Warnings {
 			printRow(s.cmd.ErrOrStderr(), "warning: "+warning)

@@ -12,6 +12,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/streamweave/autoscaler/internal/textfile"
+	"github.com/streamweave/autoscaler/providers/webhook"
+	"github.com/streamweave/autoscaler/scaler"
 )
 
 // This file reads OpenGRIS Scaler's TOML and flags, by rewriting them as one pool of ours.
@@ -75,6 +77,18 @@ func LoadScaler(path string, flags ScalerFlags) (*ScalerFile, error) {
 	return &ScalerFile{File: file, Managers: s.managers}, nil
 }
 
+// AssumeGroupsOfOne applies the limits that count groups, for a command that cannot ask an adapter for their size.
+func (f *ScalerFile) AssumeGroupsOfOne() {
+	pool := f.Pools[0]
+	for _, entry := range pool.Providers {
+		settings, isWebhook := entry.Settings.(*webhook.Settings)
+		i := slices.IndexFunc(pool.Scaler.Tiers, func(tier scaler.Tier) bool { return tier.ID == entry.ID })
+		if isWebhook && settings.MaxGroups > 0 && i >= 0 {
+			pool.Scaler.Tiers[i].Max = min(pool.Scaler.Tiers[i].Max, settings.MaxGroups)
+		}
+	}
+}
+
 type scalerReader struct {
 	*decoder
 	managers []Manager
@@ -93,6 +107,10 @@ func (s *scalerReader) rewrite(tree *yaml.Node, flags ScalerFlags) *yaml.Node {
 	urls := take(scheduler, "adapter_webhook_urls")
 	if flags.PolicyEngine != "" {
 		engine = scalarAt(0, flags.PolicyEngine)
+	}
+	if flags.PolicyEngine == "" && engine != nil && engine.Value == waterfallType && simplePolicy.MatchString(flags.PolicyContent) {
+		s.failAt(engine.Line, "policy_engine_type: "+waterfallType+" does not fit the policy in --policy-content; add --policy-engine-type simple")
+		engine = nil
 	}
 	if flags.PolicyContent != "" || content == nil && (engine == nil || engine.Value != waterfallType) {
 		content = scalarAt(0, cmp.Or(flags.PolicyContent, scalerDefaultPolicy))
@@ -125,7 +143,7 @@ func (s *scalerReader) noteUnused(prefix string, table *yaml.Node, known ...stri
 	}
 	for i := 0; i < len(table.Content); i += 2 {
 		key := table.Content[i]
-		if isSlip(key.Value, known) {
+		if !slices.Contains(known, strings.ReplaceAll(key.Value, "-", "_")) && isSlip(key.Value, known) {
 			s.warnf(key, "the key %q is unused%s", key.Value, suggest(key.Value, known))
 		} else if !slices.Contains(s.unused, prefix+key.Value) {
 			s.unused = append(s.unused, prefix+key.Value)
@@ -137,7 +155,10 @@ func isSlip(key string, known []string) bool {
 	return slices.ContainsFunc(known, func(word string) bool { return levenshtein.ComputeDistance(key, word) <= 2 })
 }
 
-var scalingFixedElastic = regexp.MustCompile(`scaling\s*=\s*fixed_elastic`)
+var (
+	simplePolicy        = regexp.MustCompile(`^\s*(allocate|scaling)\s*=`)
+	scalingFixedElastic = regexp.MustCompile(`scaling\s*=\s*fixed_elastic`)
+)
 
 func (s *scalerReader) webhooks(urls, content *yaml.Node) (entries []*yaml.Node) {
 	if urls == nil {
@@ -148,6 +169,12 @@ func (s *scalerReader) webhooks(urls, content *yaml.Node) (entries []*yaml.Node)
 		each = []*yaml.Node{urls}
 	}
 	for i, url := range each {
+		if (webhook.Settings{URL: url.Value}).Validate() != nil || strings.Contains(url.Value, ",http") {
+			// The URL may hold a password, so it is not quoted.
+			s.failf(url, "adapter_webhook_urls: item %d is not one http or https URL, such as http://127.0.0.1:9463; "+
+				"several go after the flag with spaces between them, or in a TOML list", i+1)
+			continue
+		}
 		settings := put(mappingAt(url.Line), "url", url)
 		if i == 0 && len(each) > 1 && content != nil && scalingFixedElastic.MatchString(content.Value) {
 			// Scaler asks its primary for a single group.

@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/streamweave/autoscaler/internal/opengris"
+	"github.com/streamweave/autoscaler/internal/zmtp"
 	"github.com/streamweave/autoscaler/scaler"
 )
 
@@ -35,10 +36,12 @@ var (
 		"type", "worker_manager_id", "scheduler_address", "object_storage_address", "max_task_concurrency",
 		"per_worker_capabilities", "command",
 	}
+	otherSchemes = []string{"inproc", "ipc", "tls", "ws", "wss"}
 	// workerOptions are handed on to Scaler's own workers, as the flags of the same names.
 	workerOptions = []string{
 		"preload", "worker_type", "per_worker_task_queue_size", "task_timeout_seconds", "death_timeout_seconds",
 		"garbage_collect_interval_seconds", "trim_memory_threshold_bytes", "io_threads", "event_loop", "logging_level",
+		"logging_config_file",
 	}
 )
 
@@ -110,7 +113,7 @@ func (s *scalerReader) readManager(table *yaml.Node) *yaml.Node {
 		s.managers = append(s.managers, m)
 	case slices.Contains(managerTypes, kind):
 		s.warnf(kindNode, "only %s managers are run here: start the %s manager %q with Scaler; "+
-			"`run` waits for it to connect as an adapter provider", nativeManager, kind, m.ID)
+			"`run` waits for it to connect to tcp://%s, whatever its scheduler_address", nativeManager, kind, m.ID, opengris.DefaultListen)
 		put(entry, "adapter", mappingAt(table.Line))
 	case kind != "":
 		s.failf(kindNode, "type: unknown value %q%s", kind, suggest(kind, managerTypes))
@@ -138,12 +141,28 @@ func (s *scalerReader) parseCapabilities(node *yaml.Node, text string) opengris.
 	return capabilities
 }
 
+// checkAddress reports whether the key that was just read holds an address that Scaler would take.
+func (s *scalerReader) checkAddress(node *yaml.Node) bool {
+	if node == nil || node.Value == "" {
+		return false
+	}
+	scheme, _, hasScheme := strings.Cut(node.Value, "://")
+	_, notTCP := zmtp.Address(node.Value)
+	valid := hasScheme && (notTCP == nil || slices.Contains(otherSchemes, scheme))
+	if !valid {
+		s.failf(node, "%s: %q is not an address, such as tcp://127.0.0.1:8516", s.key, node.Value)
+	}
+	return valid
+}
+
 // readNative returns the settings of the native provider that runs a manager's workers.
 func (s *scalerReader) readNative(table *yaml.Node, m *Manager, capabilities string) *yaml.Node {
 	var workerAddress, storageAddress string
-	s.required(table, "scheduler_address", &m.SchedulerAddress)
-	s.value(table, "worker_scheduler_address", &workerAddress)
-	s.value(table, "object_storage_address", &storageAddress)
+	if node := s.required(table, "scheduler_address", &m.SchedulerAddress); s.checkAddress(node) && !strings.HasPrefix(node.Value, "tcp://") {
+		s.warnf(node, "scheduler_address: `adapter` cannot connect to this, since it speaks tcp:// only")
+	}
+	s.checkAddress(s.value(table, "worker_scheduler_address", &workerAddress))
+	s.checkAddress(s.value(table, "object_storage_address", &storageAddress))
 	workerAddress = cmp.Or(workerAddress, m.SchedulerAddress)
 
 	mode, seconds := "dynamic", 2
@@ -174,6 +193,10 @@ func (s *scalerReader) readNative(table *yaml.Node, m *Manager, capabilities str
 			if option[1] != "" {
 				line = append(line, "--"+strings.ReplaceAll(option[0], "_", "-")+"="+option[1])
 			}
+		}
+		var hardSuspend bool
+		if s.value(table, "hard_processor_suspend", &hardSuspend); hardSuspend {
+			line = append(line, "--hard-processor-suspend")
 		}
 		command = listAt(table.Line, append(line, workerAddress))
 		// A worker that outlived its processor would report the task as failed, and not hand it back.

@@ -103,6 +103,10 @@ func TestScalerTOMLMistakesHaveTheirLines(t *testing.T) {
 		{`["./worker", "--fast"]`, `"./worker --fast"`, "s.toml:24: command: expected a list"},
 		{`"elsewhere"`, `"elsewhere`, "s.toml:31: not valid TOML"},
 		{`path = "elsewhere"`, `pth = "x"`, `s.toml:31: unknown key "pth"`},
+		{`scheduler_address = "tcp://`, `scheduler_address = "`, `s.toml:11: scheduler_address: "127.0.0.1:8516" is not an address`},
+		{":8517", "", "s.toml:12: object_storage_address"},
+		{"= 8", "=\u00a08", "s.toml:14: not valid TOML: column 23 has a special space (U+00A0)"},
+		{"= 8", "= 8 # gr\xf6\xdfer", "s.toml:14: not valid TOML: this line is not UTF-8"},
 		{twoManagers, "[tool]", "s.toml:1: there is neither"},
 		{twoManagers, "scheduler = 1\nworker_manager = [2]", "s.toml:2: worker_manager: expected a table"},
 	} {
@@ -117,11 +121,26 @@ func TestScalerTOMLWarnings(t *testing.T) {
 	for _, c := range [][3]string{
 		{"max_task_concurrency = 8", "max_task_concurency = 8", `s.toml:14: the key "max_task_concurency" is unused; did you mean`},
 		{"baremetal_native", "aws_raw_ecs", "s.toml:10: only baremetal_native managers are run here"},
+		{"baremetal_native", "aws_raw_ecs", "connect to tcp://127.0.0.1:9462"},
+		{"baremetal_native", "aws_raw_ecs", "Scaler alone: scheduler.bind_address, worker_manager.scheduler_address"},
+		{`scheduler_address = "tcp://`, `scheduler_address = "tls://`, "s.toml:11: scheduler_address: `adapter` cannot connect"},
 	} {
 		file, err := loadTOML(t, strings.Replace(twoManagers, c[0], c[1], 1), ScalerFlags{})
 		if err != nil || !strings.Contains(strings.Join(file.Warnings, "\n"), c[2]) {
 			t.Errorf("with %s: %v, %+v", c[1], err, file)
 		}
+	}
+}
+
+func TestScalerWorkersGetTheirOptions(t *testing.T) {
+	options := "hard_processor_suspend = true\nlogging_config_file = 'log.conf'\npreload"
+	file, err := loadTOML(t, strings.Replace(twoManagers, "preload", options, 1), ScalerFlags{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	command := file.Pools[0].Providers[0].Settings.(*native.Settings).Command
+	if !slices.Contains(command, "--hard-processor-suspend") || !slices.Contains(command, "--logging-config-file=log.conf") {
+		t.Errorf("the command is %q", command)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -18,14 +20,29 @@ import (
 func (d *decoder) parseTOML(text []byte) *yaml.Node {
 	values := map[string]any{}
 	if err := toml.Unmarshal(text, &values); err != nil {
-		line := 0
+		line, column := 0, 0
 		if placed, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ = placed.Position()
+			line, column = placed.Position()
 		}
-		d.failAt(line, "not valid TOML: "+strings.TrimPrefix(err.Error(), "toml: "))
+		d.failAt(line, "not valid TOML: "+cmp.Or(unseenCause(text, line, column), strings.TrimPrefix(err.Error(), "toml: ")))
 		return nil
 	}
 	return placeKeys(text).node(values, "", tomlPlace{})
+}
+
+// unseenCause names a character at a mistake's place that an editor does not show, or returns "".
+func unseenCause(text []byte, line, column int) string {
+	lines := bytes.Split(text, []byte("\n"))
+	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
+		return ""
+	}
+	switch found, _ := utf8.DecodeRune(lines[line-1][column-1:]); {
+	case !utf8.Valid(lines[line-1]):
+		return "this line is not UTF-8; save the file as UTF-8"
+	case unicode.Is(unicode.Zs, found) && found != ' ':
+		return fmt.Sprintf("column %d has a special space (%U); type a plain one", column, found)
+	}
+	return ""
 }
 
 type tomlPlace struct {

@@ -44,3 +44,6 @@ func (o Offer) Fleet(configuredGroup int) providers.Fleet {
 	}
 	return fleet
 }
+
+// DefaultListen is where a controller waits for ZeroMQ peers, unless it is told otherwise.
+const DefaultListen = "127.0.0.1:9462"

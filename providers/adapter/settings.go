@@ -24,7 +24,7 @@ type Settings struct {
 
 func (s Settings) withDefaults() Settings {
 	return Settings{
-		Listen:  cmp.Or(s.Listen, "127.0.0.1:9462"),
+		Listen:  cmp.Or(s.Listen, opengris.DefaultListen),
 		Dialect: cmp.Or(s.Dialect, string(opengris.Manager)),
 		Timeout: cmp.Or(s.Timeout, 10*time.Second),
 	}

@@ -54,19 +54,23 @@ const (
 	errorMemory   = 40.0
 	burstMemory   = 20.0
 	youngHorizons = 10.0
+	// Quick moves are seen at every tick, so their size is known sooner.
+	jitterHorizons = 3.0
 	// Later, one error counts as at most this many usual ones: a single flash crowd
 	// says little about the hours after it.
 	missClip  = 1.25
 	burstClip = 2.0
 	// A forecast is for a time this many horizons ahead.
 	expectedHorizons = 0.5
+	// A usual burst is at most this many swings high.
+	tallestBurst = 7.0
 	// firstError is the relative mean square that is assumed before any is measured.
 	firstError = 0.04
 	// leastSpread lets caution buy headroom even on a load that has been flat.
 	leastSpread = 0.05
 	// A rise of this many usual quick moves is a surge, and this share of its slope is expected to last.
 	surgeJitters = 3.7
-	surgeCarry   = 0.65
+	surgeCarry   = 0.8
 )
 
 func (f *forecast) usual() float64 { return f.Means[meanCount-1] }
@@ -148,7 +152,7 @@ func (f *forecast) watchForSurge(rate, rise, dt, horizon float64) {
 		// The second slope ends the climb one tick after a step.
 		f.Slope = surgeCarry * belief * max(0, min((rate-f.Means[0])/(horizon/16), 2*(rate-f.Last)/dt))
 	}
-	if f.Age > youngHorizons*horizon {
+	if f.Age > jitterHorizons*horizon {
 		rise = min(math.Abs(rise), missClip*jitter+0.01)
 	}
 	smooth(&f.Jitter, rise*rise, dt, min(errorMemory*horizon, f.Age+horizon))
@@ -162,6 +166,9 @@ func (f *forecast) measureBursts(rate, dt float64, s scales) {
 		height = min(height, burstClip*f.burstSize()+0.02*(f.usual()+f.Swing+s.trickle))
 	}
 	smooth(&f.Burst, 2*height*height*height*height, dt, min(burstMemory*s.horizon, f.Age))
+	// A fourth power fades slowly, so that one early flash crowd would hold workers for a day.
+	tallest := tallestBurst * f.Swing
+	f.Burst = min(f.Burst, tallest*tallest*tallest*tallest)
 }
 
 // regression fits the forecast's weights by least squares, drawn towards firstWeights while it has seen little.

@@ -46,8 +46,9 @@ func (m *queueModel) size(t *tick, seen reading) int {
 		want.target = min(want.target, 2*want.needed, float64(t.ceiling.size+1))
 		want.useful = (m.Load.Rate+seen.backlog/(drainHorizons*s.horizon))/speed - 0.5
 		proposal = m.Damper.follow(t.current, want, p.startup, span)
-		if m.Load.Age < s.horizon {
-			proposal = max(proposal, t.current) // a quiet first minute proves little
+		// A quiet first minute proves little, and nor does a lower need while the load still outruns the ready workers.
+		if m.Load.Age < s.horizon || (m.Load.Means[0] > p.ready*speed && m.tooLate(p, seen)) {
+			proposal = max(proposal, t.current)
 		}
 	}
 	m.explain(&t.why, seen, max(proposal, workersFor(want.needed)))

@@ -194,7 +194,14 @@ func TestMaxWaitHoldsHeadroomOnlyForBursts(t *testing.T) {
 	bursty.startup, bursty.seconds = 120, 4*3600
 	bursty.rate = func(at int) float64 { return changing(1100, 40, 100)(at % 400) }
 	calm.run()[1800:].keepsPromise(t, 10, 1.1)
-	bursty.run()[1800:].keepsPromise(t, 10, 4)
+	bursty.run()[1800:].keepsPromise(t, 10, 4.5) // a pool fixed at the peak costs 5.5
+}
+
+func TestMaxWaitGetsOverAnEarlyFlashCrowd(t *testing.T) {
+	m := newMill()
+	m.startup, m.workers, m.seconds = 120, 5, 12*3600
+	m.rate = func(at int) float64 { return 50 + max(0, 2000-7*math.Abs(float64(at-1500))) }
+	m.run()[8*3600:].keepsPromise(t, 10, 1.6)
 }
 
 func TestMaxWaitWithMissingSignals(t *testing.T) {

@@ -30,9 +30,9 @@ type side struct {
 }
 
 // BenchmarkManyPools sets standalone pools beside as many stock ScaledObjects, and raises every backlog at once.
-// The jump is from 1 to 5 replicas, which the HPA's default policy allows in one step.
+// The jump is from 1 to 4 replicas, the most that an HPA with no behavior block allows in one step.
 func BenchmarkManyPools(b *testing.B) {
-	const before, after, quiet, longWait = 1, 5, time.Minute, 30 * time.Minute
+	const before, after, quiet, longWait = 1, 4, time.Minute, 30 * time.Minute
 	c, load := startCluster(b, "--kube-api-qps=200", "--kube-api-burst=400"), startLoad(b)
 	ours, theirs := c.newSide(b, "standalone", after), c.newSide(b, streams, after)
 	c.countRequests(b)

@@ -21,8 +21,6 @@ import (
 	"github.com/streamweave/autoscaler/providers/native"
 )
 
-func init() { commands = append(commands, newAdapterCommand) }
-
 const (
 	webhookDialect       = "webhook"
 	defaultWebhookListen = "127.0.0.1:9463"

@@ -18,8 +18,10 @@ const (
 )
 
 var commands = []func() *cobra.Command{
-	newRunCommand, newCheckCommand, newReplayCommand,
-	newStatusCommand, newScaleCommand, newPauseCommand, newResumeCommand, newStateCommand,
+	newDemoCommand, newDemoWorkerCommand, newInitCommand, newSchemaCommand, newVersionCommand,
+	newRunCommand, newAdapterCommand, newCheckCommand, newReplayCommand, newSimulateCommand,
+	newStatusCommand, newTopCommand, newScaleCommand, newPauseCommand, newResumeCommand,
+	newShardsCommand, newStateCommand,
 }
 
 // Main runs a command line, and returns the exit code.

@@ -14,8 +14,6 @@ import (
 	"github.com/streamweave/autoscaler/internal/demo"
 )
 
-func init() { commands = append(commands, newDemoCommand, newDemoWorkerCommand) }
-
 const demoWorkerCommand = "demo-worker"
 
 func newDemoCommand() *cobra.Command {

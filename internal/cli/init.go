@@ -9,8 +9,6 @@ import (
 	"github.com/streamweave/autoscaler/internal/starter"
 )
 
-func init() { commands = append(commands, newInitCommand) }
-
 func newInitCommand() *cobra.Command {
 	var options starter.Options
 	var force bool

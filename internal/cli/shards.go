@@ -18,8 +18,6 @@ import (
 	"github.com/streamweave/autoscaler/rebalance"
 )
 
-func init() { commands = append(commands, newShardsCommand) }
-
 func newShardsCommand() *cobra.Command {
 	var controller remote
 	var output, slotList string

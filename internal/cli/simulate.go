@@ -15,8 +15,6 @@ import (
 	"github.com/streamweave/autoscaler/scaler"
 )
 
-func init() { commands = append(commands, newSimulateCommand) }
-
 // simulation is the command's flags, and the pool that they name, if any.
 type simulation struct {
 	cmd      *cobra.Command

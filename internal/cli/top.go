@@ -10,8 +10,6 @@ import (
 	"github.com/streamweave/autoscaler/internal/top"
 )
 
-func init() { commands = append(commands, newTopCommand) }
-
 func newTopCommand() *cobra.Command {
 	var controller remote
 	cmd := &cobra.Command{

@@ -10,8 +10,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() { commands = append(commands, newVersionCommand) }
-
 // scripts/release sets these with the linker's -X.
 var releaseVersion, releaseCommit string
 

@@ -3,9 +3,12 @@ package config
 import (
 	"github.com/streamweave/autoscaler/metrics"
 	"github.com/streamweave/autoscaler/providers"
+	"github.com/streamweave/autoscaler/providers/adapter"
 	"github.com/streamweave/autoscaler/providers/ecs"
+	"github.com/streamweave/autoscaler/providers/kubernetes"
 	"github.com/streamweave/autoscaler/providers/native"
 	"github.com/streamweave/autoscaler/providers/nomad"
+	"github.com/streamweave/autoscaler/providers/webhook"
 	"github.com/streamweave/autoscaler/scaler"
 )
 
@@ -24,11 +27,15 @@ var policyKinds = map[string]func() scaler.Policy{
 	"fixed_elastic": func() scaler.Policy { return scaler.NewFixedElastic() },
 	waterfallType:   func() scaler.Policy { return scaler.NewVanilla() },
 	"pressure":      func() scaler.Policy { return scaler.NewPressure() },
+	"max_wait":      func() scaler.Policy { return scaler.NewMaxWait() },
 	"no":            func() scaler.Policy { return &scaler.No{} },
 }
 
 var providerKinds = map[string]func() providers.Settings{
-	"nomad":  func() providers.Settings { return &nomad.Settings{} },
-	"ecs":    func() providers.Settings { return &ecs.Settings{} },
-	"native": func() providers.Settings { return &native.Settings{} },
+	"native":     func() providers.Settings { return &native.Settings{} },
+	"kubernetes": func() providers.Settings { return &kubernetes.Settings{} },
+	"nomad":      func() providers.Settings { return &nomad.Settings{} },
+	"ecs":        func() providers.Settings { return &ecs.Settings{} },
+	"webhook":    func() providers.Settings { return &webhook.Settings{} },
+	"adapter":    func() providers.Settings { return &adapter.Settings{} },
 }

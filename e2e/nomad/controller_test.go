@@ -120,7 +120,9 @@ env {
 func spillOver(t *testing.T, a *agent) {
 	// The node has room for two of these.
 	j := a.newJob(t, jobSpec{group: deployments + metricsPort, task: sleeper + "resources {\n cpu = 10\n memory = 40000\n}"})
-	c := harness.StartController(t, j.pool(`- { id: local, priority: 2, native: { command: [sleep, "240"] } }`))
+	config := j.pool(`- { id: local, priority: 2, native: { command: [sleep, "240"] } }`)
+	// At the pool's max, the unplaced allocations must leave their room to the next provider.
+	c := harness.StartController(t, strings.Replace(config, "max: 10", "max: 5", 1))
 	push(c, 5)
 	pool := c.WaitForPool("ingest", "the shortfall to spill over", func(pool harness.Pool) bool {
 		return len(pool.Providers) == 2 && pool.Providers[0].Ready == 2 && pool.Providers[1].Ready == 3

@@ -129,6 +129,9 @@ func (m *Machine) room(t *tier) int {
 	}
 	for _, other := range m.tiers {
 		inPool -= m.occupied(other)
+		if other != t {
+			inPool += other.stranded()
+		}
 	}
 	return max(min(inPool, t.Max-m.occupied(t)), 0)
 }

@@ -16,6 +16,9 @@ func (w *world) started(p *platform, u *unit) {
 	total := 0
 	for _, other := range w.platforms {
 		total += other.size(w.takesRoom)
+		if other != p && other.fault == jammed {
+			total -= other.size(func(u *unit) bool { return u.Stuck != "" })
+		}
 	}
 	if limit := w.settings.Config.Max; total > limit && !w.settings.Config.SoftMax {
 		w.failf("%s makes %d workers in a pool with max %d", u.ID, total, limit)

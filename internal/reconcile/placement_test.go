@@ -99,6 +99,14 @@ func TestSpillOver(t *testing.T) {
 			{do: want(5), writes: "a=4"},
 			{do: fail("a", sound), wait: minute, writes: "a=5 b=0-b1", pool: "a:5 b:0"},
 		}},
+		{name: "at max, unplaced workers that cannot be taken back spill all the same", max: 5, platforms: []*platform{
+			tierOf("a", ordered, selfHealing), tierOf("b"),
+		}, rows: []row{
+			{do: want(2), wait: minute, writes: "a=2"},
+			{do: all(fail("a", jammed), want(5)), wait: second, writes: "a=5 a=2-a5-a4-a3 b=3", pool: "a:2-3! b:3"},
+			// The platform places them after all, and those that stood in for them leave.
+			{do: fail("a", sound), wait: minute, writes: "b=0-b3-b2-b1", pool: "a:5 b:0"},
+		}},
 		{name: "a stuck worker in the middle of an ordered tier costs no sound one", platforms: []*platform{
 			tierOf("a", ordered, selfHealing), tierOf("b"),
 		}, rows: []row{

@@ -27,6 +27,9 @@ const (
 	hanging           // new workers stay pending
 	unplaceable       // new workers stay pending, and the platform says why
 	faultCount
+	// jammed is unplaceable, and says not now while a worker is stuck. The pool's max
+	// cannot hold once those are placed, so it is scripted and not drawn at random.
+	jammed
 )
 
 type indexing int
@@ -102,6 +105,10 @@ func (p *platform) scaleTo(target providers.Target) error {
 		return nil
 	case deploying:
 		return &providers.NotNowError{Reason: "a deployment is under way"}
+	case jammed:
+		if p.size(func(u *unit) bool { return u.Stuck != "" }) > 0 {
+			return &providers.NotNowError{Reason: "a deployment is stuck"}
+		}
 	}
 	missing := maps.Clone(target.BySet)
 	if missing == nil || p.untagged {
@@ -149,11 +156,11 @@ func (p *platform) start(set string) *unit {
 
 func (p *platform) launch(u *unit) {
 	u.at, u.doomed, u.Stuck = p.world.now.Add(p.startIn), p.fault == crashing, ""
-	if p.fault == hanging || p.fault == unplaceable {
+	if p.fault == hanging {
 		u.at = time.Time{}
 	}
-	if p.fault == unplaceable {
-		u.Stuck = "no node has room"
+	if p.fault == unplaceable || p.fault == jammed {
+		u.at, u.Stuck = time.Time{}, "no node has room"
 	}
 }
 

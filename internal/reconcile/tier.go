@@ -116,6 +116,15 @@ func (m *Machine) occupied(t *tier) int {
 	return max(t.size(), capset.Total(t.claimed)) + stopping
 }
 
+// stranded counts the workers that the platform has found no place for, and will not take back
+// for now. They run nowhere, so they must not keep another tier from making up for them.
+func (t *tier) stranded() int {
+	if t.notNow.since.IsZero() || t.stale || !t.reachable() {
+		return 0
+	}
+	return sizeOf(t.victims, func(w *worker) bool { return w.stuck.cause == cannotStart })
+}
+
 // ordered reports whether the tier's workers leave from the highest index down.
 func (m *Machine) ordered(t *tier) bool { return t.report.Ordered || m.settings.HighestFirst }
 

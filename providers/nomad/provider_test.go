@@ -147,7 +147,7 @@ func TestAStuckDeploymentShowsTheShortfallAndTheWayOut(t *testing.T) {
 	f.change((*fakeJob).settle)
 	fleet := r.shows("0:ready 1:ready 2:stuck 3:stuck 4:stuck")
 	mentions(t, fleet.Workers[4].Stuck, "enough memory")
-	mentions(t, fleet.Trouble, "count towards the pool's max", "3 unplaced", "nomad deployment fail dep00001", "max_parallel = 0")
+	mentions(t, fleet.Trouble, "3 unplaced", "nomad deployment fail dep00001", "max_parallel = 0")
 	wantNotNow(t, r.scale(2))
 
 	f.change(func(j *fakeJob) { j.deployment.Status = "failed" })

@@ -37,7 +37,7 @@ func (p *provider) diagnose(ctx context.Context, r roll) (stuck shortfall, troub
 	switch {
 	case stuck.count > 0 && active:
 		id := short(deployment.ID)
-		trouble = fmt.Sprintf("Nomad deployment %s is stuck with %d unplaced (%s), which count towards the pool's max, and refuses every scale call until it ends: "+
+		trouble = fmt.Sprintf("Nomad deployment %s is stuck with %d unplaced (%s) and refuses every scale call until it ends: "+
 			"add room or run `nomad deployment fail %s`; max_parallel = 0 in the job's update block turns deployments off",
 			id, stuck.count, stuck.reason, id)
 	case stuck.count > 0:

@@ -10,7 +10,6 @@ import (
 	"net/url"
 	"path/filepath"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/streamweave/autoscaler/internal/config"
@@ -81,14 +80,14 @@ func (j Job) run(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	stored, err := onceFree(func() (store.Store, error) { return store.Open(j.Spec.Env.StateDir) })
+	stored, err := store.Open(j.Spec.Env.StateDir)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, stored.Close()) }()
 	var listener net.Listener
 	if j.Listen != "" {
-		if listener, err = onceFree(func() (net.Listener, error) { return net.Listen("tcp", j.Listen) }); err != nil {
+		if listener, err = net.Listen("tcp", j.Listen); err != nil {
 			return fmt.Errorf("%w; free the address, or set --listen", err)
 		}
 		defer listener.Close()
@@ -117,15 +116,4 @@ func (j Job) run(ctx context.Context) (err error) {
 		Dealer{Host: host, Address: j.Connect, Dialect: j.Dialect, Heartbeat: j.Heartbeat}.Run(ctx)
 	}
 	return nil
-}
-
-// onceFree gives a lock or a port a moment to come free. If the last run was
-// killed as it forked a worker, that process holds both until it has loaded its program.
-func onceFree[T any](open func() (T, error)) (T, error) {
-	for deadline := time.Now().Add(2 * time.Second); ; time.Sleep(20 * time.Millisecond) {
-		opened, err := open()
-		if !errors.Is(err, store.ErrLocked) && !errors.Is(err, syscall.EADDRINUSE) || time.Now().After(deadline) {
-			return opened, err
-		}
-	}
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,7 +16,7 @@ import (
 
 // The reasons for which [Open] refuses a store. It leaves the file as it is.
 var (
-	ErrLocked  = errors.New("in use by another controller")
+	ErrLocked  = errors.New("in use by another controller or adapter")
 	ErrDamaged = errors.New("damaged")
 	ErrNewer   = errors.New("written by a newer version")
 )
@@ -23,9 +24,10 @@ var (
 const (
 	fileName = "state.db"
 	lockName = "state.lock"
-	// Our own lock keeps controllers apart. bbolt's can still be held for a
-	// moment by a child process between its fork and its exec.
-	boltLockWait = 2 * time.Second
+	// If the last run was killed as it forked a worker, that process holds
+	// both our lock and bbolt's until it has loaded its program.
+	lockWait, lockRetry = time.Second, 20 * time.Millisecond
+	boltLockWait        = 2 * time.Second
 )
 
 // Open opens the embedded store in dir, and creates it if there is none.
@@ -43,10 +45,12 @@ func open(dir string) (*embedded, error) {
 	}
 	// The lock's file is closed on exec, so workers that outlive us do not hold it.
 	lock := flock.New(filepath.Join(dir, lockName))
-	if held, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !held {
+	waiting, stop := context.WithTimeout(context.Background(), lockWait)
+	defer stop()
+	if _, err := lock.TryLockContext(waiting, lockRetry); errors.Is(err, context.DeadlineExceeded) {
 		return nil, ErrLocked
+	} else if err != nil {
+		return nil, err
 	}
 	db, values, err := load(filepath.Join(dir, fileName))
 	if err != nil {

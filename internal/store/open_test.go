@@ -13,7 +13,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/gofrs/flock"
 	bolt "go.etcd.io/bbolt"
 )
 
@@ -143,6 +145,16 @@ func TestSecondControllerIsRefused(t *testing.T) {
 	second, err := Open(dir)
 	must(t, err)
 	must(t, second.Close())
+}
+
+func TestOpenOutwaitsALockThatIsOnItsWayOut(t *testing.T) {
+	dir := t.TempDir()
+	forked := flock.New(filepath.Join(dir, lockName))
+	must(t, forked.Lock())
+	time.AfterFunc(lockRetry, func() { _ = forked.Unlock() })
+	s, err := Open(dir)
+	must(t, err)
+	must(t, s.Close())
 }
 
 func TestHalfMadeStoreIsMadeAgain(t *testing.T) {

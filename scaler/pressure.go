@@ -57,7 +57,7 @@ func (p Pressure) propose(t *tick) int {
 		return t.current
 	}
 	capacity := float64(t.ready) * slots
-	t.why.say("no backlog, and ").number(working).say(" in flight on ").number(capacity).say(" slots")
+	t.why.say("no backlog, and ").number(working).say(" in flight on ").amount(capacity, "slot")
 	if 100*working < trimBelowPercent*capacity {
 		t.why.say(" is under ").count(trimBelowPercent).say("%")
 		return min(t.current, workersFor(working/slots)+1)

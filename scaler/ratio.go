@@ -34,7 +34,7 @@ func (r Ratios) tooFew(tasks float64, workers int) bool {
 
 // direction says which way the ratio points, and explains it.
 func (r Ratios) direction(why *sentence, tasks float64, workers int) int {
-	why.number(tasks).say(" tasks on ").workers(workers)
+	why.amount(tasks, "task").say(" on ").workers(workers)
 	if workers > 0 {
 		why.say(" is ").number(tasks / float64(workers)).say(" each, ")
 	}

@@ -42,6 +42,14 @@ func (s *sentence) workers(n int) *sentence {
 	return s.count(n).say(" workers")
 }
 
+// amount writes a measured number of things, such as "1 task" or "2.5 tasks".
+func (s *sentence) amount(value float64, thing string) *sentence {
+	if s.number(value).say(" ", thing); value == 1 {
+		return s
+	}
+	return s.say("s")
+}
+
 // number writes a measured value with as many digits as a reader needs.
 func (s *sentence) number(value float64) *sentence {
 	switch {

@@ -87,7 +87,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer closeWorkloads()
-	a.telemetry = newTelemetry(&a.controller)
+	a.telemetry = newTelemetry(&a.controller, a.DryRun)
 	a.api = api.New(a, access, a.telemetry.handler())
 
 	return a.serve(ctx, state, watcher)

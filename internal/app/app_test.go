@@ -194,7 +194,9 @@ func TestSecondControllerIsRefusedAndADryRunIsNot(t *testing.T) {
 	}
 	options := optionsFor(p.path)
 	options.DryRun = true
-	start(t, options).want(200, `"dry_run":true`, "GET /v1/pools/a", "")
+	dry := start(t, options)
+	dry.want(200, `"dry_run":true`, "GET /v1/pools/a", "")
+	dry.want(200, "streamweave_scaler_leader 0", "GET /metrics", "")
 }
 
 func TestReloadFollowsASwappedSymlinkAndKeepsTheOldOnAMistake(t *testing.T) {

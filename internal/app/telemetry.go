@@ -21,7 +21,7 @@ type telemetry struct {
 	reloadOK, reloaded prometheus.Gauge
 }
 
-func newTelemetry(running *atomic.Pointer[controller.Controller]) *telemetry {
+func newTelemetry(running *atomic.Pointer[controller.Controller], dryRun bool) *telemetry {
 	t := &telemetry{registry: prometheus.NewRegistry(), controller: running}
 	gauge := func(name, help string) prometheus.GaugeOpts {
 		return prometheus.GaugeOpts{Name: "streamweave_scaler_" + name, Help: help}
@@ -30,7 +30,7 @@ func newTelemetry(running *atomic.Pointer[controller.Controller]) *telemetry {
 	t.reloadOK = registered.NewGauge(gauge("config_last_reload_successful", "1 if the configuration on disk is the one in force."))
 	t.reloaded = registered.NewGauge(gauge("config_last_reload_success_timestamp_seconds", "When the configuration in force was loaded."))
 	registered.NewGaugeFunc(gauge("leader", "1 if this process is the one that decides and acts."), func() float64 {
-		if local := running.Load(); local == nil || !local.Acting() {
+		if local := running.Load(); dryRun || local == nil || !local.Acting() {
 			return 0
 		}
 		return 1

@@ -75,7 +75,7 @@ func newAdapterCommand() *cobra.Command {
 	flags.StringVar(&f.provider, "provider", "", "the id of the provider, if the pool has several, or of one worker manager")
 	flags.StringVar(&f.dialect, "dialect", "", "manager, adapter or webhook (default: manager where there is an address to connect to, else webhook)")
 	flags.StringVar(&f.connect, "connect", "", "the ZeroMQ address of the controller or scheduler")
-	flags.DurationVar(&f.heartbeat, "heartbeat", 0, "the time between heartbeats (default 2s)")
+	flags.DurationVar(&f.heartbeat, "heartbeat", 0, "the time between heartbeats; 0 means the file's, else 2s")
 	flags.StringVar(&f.listen, "listen", "", "the webhook's address (default "+defaultWebhookListen+")")
 	flags.StringVar(&f.tokenFile, "token-file", "", "a file with the token that the webhook demands (default: $"+adapterTokenVariable+")")
 	flags.StringVar(&f.tls.CertFile, "tls-cert", "", "the webhook's certificate")

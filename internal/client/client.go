@@ -92,7 +92,10 @@ func (c *Client) Do(ctx context.Context, method, path string, body, reply any) e
 	answer := json.NewDecoder(io.LimitReader(response.Body, largestReply))
 	if response.StatusCode >= http.StatusMultipleChoices {
 		var refusal status.Error
-		_ = answer.Decode(&refusal)
+		// A TLS listener answers plain HTTP with a bare 400.
+		if answer.Decode(&refusal) != nil && response.StatusCode == http.StatusBadRequest && request.URL.Scheme == "http" {
+			return fmt.Errorf("%s answered %s; if it listens with TLS, give its address with https://", c.base, response.Status)
+		}
 		return errors.New(cmp.Or(refusal.Error, c.base+" answered "+response.Status))
 	}
 	if err := answer.Decode(reply); err != nil {

@@ -57,7 +57,7 @@ func probePool(ctx context.Context, pool *config.Pool, from *loaded) []Finding {
 	addresses := map[string]string{}
 	for _, entry := range pool.Providers {
 		found, err := probeProvider(ctx, entry.Settings, providerEnv(from.file, pool, entry, options))
-		findings = append(findings, Finding{pool.Name, "provider " + entry.ID, fmt.Sprintf("%d workers", found.Size()), err})
+		findings = append(findings, Finding{pool.Name, "provider " + entry.ID, workerCount(found.Size()), err})
 		for _, worker := range found.Workers {
 			if worker.Phase == providers.Ready {
 				addresses[worker.ID] = worker.Address
@@ -104,4 +104,11 @@ func probeProvider(ctx context.Context, settings providers.Settings, env provide
 		err = errors.New(found.Trouble)
 	}
 	return found, err
+}
+
+func workerCount(n int) string {
+	if n == 1 {
+		return "1 worker"
+	}
+	return fmt.Sprintf("%d workers", n)
 }

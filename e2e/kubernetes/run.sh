@@ -8,10 +8,9 @@ cd "$(dirname "$0")"
 bin=${XDG_CACHE_HOME:-$HOME/.cache}/streamweave-scaler/bin
 mkdir -p "$bin"
 
-if ! command -v etcd >/dev/null || ! command -v prometheus >/dev/null; then
-  apt-get update -qq
-  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends etcd-server prometheus
-fi
+source ../debian.sh
+need_etcd
+need_prometheus
 
 build() { # NAME MODULE PACKAGE
   [ -x "$bin/$1" ] && return

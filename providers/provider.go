@@ -118,7 +118,7 @@ type Target struct {
 	Reason string
 }
 
-// ErrAtCapacity, or an error that wraps it, says that the platform has no room for more workers.
+// ErrAtCapacity says that the platform has no room for more workers. It may be wrapped.
 var ErrAtCapacity = errors.New("at capacity")
 
 // NotNowError says that the platform cannot take the call at the moment, and

@@ -23,6 +23,7 @@ type feed[T any] struct {
 	mu              sync.Mutex
 	count           uint64
 	latest, running *request[T]
+	lastRead        time.Time
 }
 
 // subscription is one signal's place in a feed.
@@ -52,6 +53,11 @@ func (s *subscription[T]) join() *request[T] {
 	f := s.feed
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	// After a lull, a new run of reads begins. Its first asks, whichever signal asked last time.
+	if time.Since(f.lastRead) > s.maxAge/2 {
+		f.latest = nil
+	}
+	f.lastRead = time.Now()
 	if f.latest != nil && f.latest.number > s.seen && time.Since(f.latest.started) < s.maxAge {
 		return f.latest
 	}

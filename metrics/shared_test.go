@@ -43,6 +43,38 @@ func TestPoolsAtAnyPhaseShareOneRequestAnInterval(t *testing.T) {
 	}
 }
 
+func TestPoolsThatReadTogetherGetFreshAnswersWhicheverBegan(t *testing.T) {
+	const interval, rounds, pools = 5 * time.Second, 10, 10
+	synctest.Test(t, func(t *testing.T) {
+		var all feeds[time.Time]
+		var requests atomic.Int32
+		fetch := func() (time.Time, error) {
+			requests.Add(1)
+			defer time.Sleep(200 * time.Millisecond)
+			return time.Now(), nil
+		}
+		var running sync.WaitGroup
+		for i := range pools {
+			sub := all.subscribe("q", interval, fetch)
+			running.Go(func() {
+				// The run of reads is entered in its middle.
+				time.Sleep((interval + time.Duration(i-pools/2)*50*time.Millisecond) % interval)
+				ticks := time.Tick(interval)
+				for range rounds {
+					if at, _ := sub.next(t.Context()); time.Since(at) > interval/10 {
+						t.Errorf("pool %d got an answer that is %s old", i, time.Since(at))
+					}
+					<-ticks
+				}
+			})
+		}
+		running.Wait()
+		if got := requests.Load(); got > rounds+1 {
+			t.Errorf("%d requests in %d intervals", got, rounds)
+		}
+	})
+}
+
 func TestAnswersAreNeverRepeatedOrOld(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var all feeds[int]

@@ -61,7 +61,7 @@ func (m *queueModel) learn(t *tick, seen reading) {
 	served := m.Starts.advance(t, seen, dt)
 	growth := (seen.backlog - m.Backlog) / dt
 	if !seen.hasOut {
-		seen.out = seen.in - growth
+		seen.out = m.throughput(seen, growth, served, dt)
 	}
 	m.At, m.Backlog = t.now, seen.backlog
 	if m.Idle += dt; !seen.idle() {
@@ -87,6 +87,15 @@ func (m *queueModel) learn(t *tick, seen reading) {
 	helpless = helpless || m.Load.Age < learningHorizons*scales.horizon
 	m.Allowance.spend(seen, m.Arrivals.overdue(seen), m.Load.usual(), dt, helpless)
 	m.Damper.Elapsed += dt
+}
+
+// throughput stands in for items_out. A backlog that grows faster than items arrive shows
+// only that items_in is late, so the workers are then taken to go on as before.
+func (m *queueModel) throughput(seen reading, growth, served, dt float64) float64 {
+	if chance := (4*math.Sqrt(seen.in*dt) + 1) / dt; growth > seen.in+chance {
+		return served * m.Speed.perWorker()
+	}
+	return seen.in - growth
 }
 
 // backlogged reports whether the backlog shows that every worker is busy. Some queues report a few

@@ -1,6 +1,7 @@
 package scaler_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -79,6 +80,22 @@ func TestMaxWaitFollowsAChangeOfSpeed(t *testing.T) {
 				if log.largest() > 200 || log.said(scaler.ObstacleDownstream, "") {
 					t.Errorf("it grew to %d workers, or blamed a limit downstream", log.largest())
 				}
+			})
+		})
+	}
+}
+
+// Until a late items_in shows a rise, the backlog's growth looks like workers that have stopped.
+func TestMaxWaitTakesNoRiseInLoadForSlowWorkers(t *testing.T) {
+	for _, rate := range []float64{150, 300, 1000} {
+		m := newMill()
+		m.config.Max, m.seconds, m.rate = 2000, 3600, changing(100, 1800, rate)
+		t.Run(fmt.Sprint(rate), func(t *testing.T) {
+			inEveryLight(t, m, func(t *testing.T, log millLog) {
+				if most := log.largest(); float64(most) > 3*rate/10 {
+					t.Errorf("%d workers, where %g are kept busy", most, rate/10)
+				}
+				log[2100:].keepsPromise(t, 10, 1.3)
 			})
 		})
 	}

@@ -11,6 +11,7 @@ func (m *queueModel) firstWorkers(t *tick, seen reading) int {
 	if seen.backlog == 0 && seen.in == 0 {
 		return m.withoutNews(t)
 	}
+	m.explainStandstill(t, seen)
 	// Items may take minutes, or nothing may work at all: so the pool grows slowly, and not far.
 	rounds := m.Speed.Worked / max(m.Starts.Ready, 1) / (m.startup(seen) + seen.goal)
 	worthTrying := untestedGrowth * min(1+int(min(rounds, untestedGrowth)), untestedGrowth)
@@ -51,7 +52,12 @@ func (m *queueModel) size(t *tick, seen reading) int {
 			proposal = max(proposal, t.current)
 		}
 	}
-	m.explain(&t.why, seen, max(proposal, workersFor(want.needed)))
+	if enough := workersFor(max(want.target, want.useful)); proposal == t.current && enough < proposal && !t.lacksData() {
+		m.explain(&t.why, seen, enough)
+		t.note().say("keeping ").count(proposal).say(" until shrinking pays")
+	} else {
+		m.explain(&t.why, seen, max(proposal, workersFor(want.needed)))
+	}
 	proposal = m.restrain(t, seen, proposal)
 	t.learned.Headroom = max(0, float64(min(proposal, t.ceiling.size))*speed/max(m.Load.Rate, speed)-1)
 	m.explainObstacle(t, p, seen, proposal)
@@ -71,25 +77,6 @@ func (m *queueModel) restrain(t *tick, seen reading, proposal int) int {
 		return most
 	}
 	return proposal
-}
-
-func (m *queueModel) explainObstacle(t *tick, p plan, seen reading, proposal int) {
-	const cannot = "the goal cannot be met: "
-	capacity := float64(t.ceiling.size) * m.Speed.perWorker()
-	swamped := seen.backlog > capacity*seen.goal || (seen.backlog > capacity*seen.goal/2 && min(seen.in, m.Load.Rate) > capacity)
-	switch {
-	case m.Bottleneck.Limit > 0:
-		t.learned.Obstacle = ObstacleDownstream
-		t.note().say(cannot, "more workers do not raise throughput above ").number(m.Bottleneck.Rate).
-			say("/s, so something downstream is the limit, and ").workers(workersFor(m.Bottleneck.Limit)).say(" will do")
-	case !m.Speed.Measured:
-	case proposal >= t.ceiling.size && swamped:
-		t.learned.Obstacle = ObstacleMax
-		t.note().say(cannot, "at its max of ").workers(t.ceiling.size).say(" the pool finishes ").number(capacity).say("/s")
-	case !t.lacksData() && m.tooLate(p, seen):
-		t.learned.Obstacle = ObstacleStartup
-		t.note().say(cannot, "these items are due before a new worker can start")
-	}
 }
 
 func (r reading) describe(why *sentence) {

@@ -205,6 +205,37 @@ func TestMaxWaitSaysWhatKeepsItFromTheGoal(t *testing.T) {
 	}
 }
 
+func TestMaxWaitSaysWhatKeepsItFromTheGoalBeforeItHasLearned(t *testing.T) {
+	unstarted, stalled, swamped, paced := newMill(), newMill(), newMill(), newMill()
+	unstarted.workers, unstarted.startup = 0, 9999
+	stalled.downstream = steady(0)
+	swamped.workers, swamped.backlog, swamped.config.Max = 0, 100_000, 20
+	paced.rate, paced.config.ScaleUp.MaxStep, paced.config.ScaleUp.Cooldown = steady(1000), 2, time.Minute
+	for _, c := range []struct {
+		mill
+		obstacle scaler.Obstacle
+		words    string
+		by       int
+	}{
+		{unstarted, scaler.ObstacleStartup, "no worker has started yet", 90},
+		{stalled, scaler.ObstacleDownstream, "finished no item yet", 150},
+		{swamped, scaler.ObstacleMax, "at its max of 20 workers", 90},
+		{paced, scaler.ObstacleStartup, "before scale_up lets", 150},
+	} {
+		if c.seconds = c.by; !c.run().said(c.obstacle, c.words) {
+			t.Errorf("want %q, got: %s", c.words, c.run().last().Why)
+		}
+	}
+}
+
+func TestMaxWaitTellsWhatItNeedsFromWhatItKeeps(t *testing.T) {
+	m := newMill()
+	m.rate, m.workers, m.seconds = changing(500, 1800, 100), 50, 2400
+	if !m.run()[1800:].said("", "until shrinking pays") {
+		t.Error("it gave the workers that it keeps as the workers that it needs")
+	}
+}
+
 func TestMaxWaitHoldsHeadroomOnlyForBursts(t *testing.T) {
 	calm, bursty := newMill(), newMill()
 	calm.startup, calm.rate, calm.seconds = 120, steady(200), 4*3600

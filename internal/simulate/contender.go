@@ -57,7 +57,7 @@ func Rival(name string, pool scaler.Config, load Load, world World) (Contender, 
 		policy = scaler.NewPressure()
 	case "fixed":
 		size := pool.ClampShards(peakWorkers(load, world))
-		rival.Config.Min, rival.Config.Schedules, rival.Settings = size, nil, fmt.Sprintf("%d workers, for the peak", size)
+		rival.Config.Min, rival.Config.Schedules, rival.Settings = size, nil, fmt.Sprintf("always %d; the peak needs %d", size, peakWorkers(load, world))
 		policy = scaler.No{}
 	default:
 		return Contender{}, fmt.Errorf("there is no policy or pool named %q; the policies are %s", name, strings.Join(RivalNames, ", "))

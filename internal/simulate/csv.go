@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -67,10 +68,15 @@ func parseCSV(text []byte, options CSVOptions) ([]Point, error) {
 	if err != nil {
 		return nil, err
 	}
-	header, rows := splitHeader(rows)
-	if len(rows) == 0 {
-		return nil, errors.New("no line has a time and a rate, such as 2026-03-01T12:00:00Z,42.5")
+	if !slices.ContainsFunc(rows, func(r row) bool { return r.values() >= 2 }) {
+		const wanted = "no line has a time and a rate in items a second, such as 2026-03-01T12:00:00Z,42.5"
+		if len(rows) == 0 {
+			return nil, errors.New(wanted)
+		}
+		last := rows[len(rows)-1]
+		return nil, fmt.Errorf("%s; line %d is %.60q", wanted, last.line, strings.Join(last.cells, string(separator)))
 	}
+	header, rows := splitHeader(rows)
 	timeColumn, rateColumn, err := findColumns(header, rows, options.Column)
 	if err != nil {
 		return nil, err
@@ -119,11 +125,18 @@ func splitRows(text []byte, separator rune, limit int) ([]row, error) {
 		for len(cells) > 0 && cells[len(cells)-1] == "" {
 			cells = cells[:len(cells)-1]
 		}
-		if line, _ := in.FieldPos(0); len(cells) > 0 && (!strings.HasPrefix(cells[0], "#") || cells[0] == "#") {
+		if line, _ := in.FieldPos(0); len(cells) > 0 && !isComment(cells) {
 			rows = append(rows, row{line, cells})
 		}
 	}
 	return rows, nil
+}
+
+// spreadsheetError is what a spreadsheet writes for a cell that it cannot work out or fit in, such as #REF!.
+var spreadsheetError = regexp.MustCompile(`^#(#*|N/?[AVD]|\p{Lu}[\p{Lu}/0]*[!?])$`)
+
+func isComment(cells []string) bool {
+	return strings.HasPrefix(cells[0], "#") && (len(cells) == 1 || !spreadsheetError.MatchString(cells[0]))
 }
 
 func isValue(text string) bool { return numberPattern.MatchString(text) || isDate(text) }
@@ -141,9 +154,6 @@ func (r row) values() (count int) {
 // a bad or an empty cell, and must not pass for a header.
 func splitHeader(rows []row) (header row, data []row) {
 	first := slices.IndexFunc(rows, func(r row) bool { return r.values() >= 2 })
-	if first < 0 {
-		return row{}, nil
-	}
 	for first > 0 && rows[first-1].values() > 0 {
 		first--
 	}
@@ -211,7 +221,7 @@ func inOrder(cells []cell, times, rates []float64) ([]Point, error) {
 	for i := range points {
 		if i > 0 && (times[i] == times[i-1] || (times[i] < times[i-1]) != falling) {
 			return nil, cells[i].errorf("does not follow the time on line %d; each time must appear once and in order, "+
-				"so export in UTC if the clocks changed", cells[i-1].line)
+				"so give the date and the time in full in one column, and in UTC if the clocks changed", cells[i-1].line)
 		}
 		points[i] = Point{times[i], rates[i]}
 	}

@@ -10,12 +10,14 @@ import (
 
 var (
 	// numberPattern takes digits with any marks between them, an exponent, and a multiple and unit as Grafana adds them.
-	numberPattern = regexp.MustCompile(`^([-+]?[.,]?\d(?:[\d.,'’ \x{a0}\x{202f}]*\d)?)([eE][-+]?\d+)?[ \x{a0}]?(K|k|Mil|M)? ?(?:[a-z]*/s|[a-z]+ps)?$`)
-	groupMarks    = strings.NewReplacer("'", "_", "’", "_", " ", "_", "\u00a0", "_", "\u202f", "_")
+	// The units that only begin like a multiple come first.
+	numberPattern = regexp.MustCompile(`^([-+]?[.,]?\d(?:[\d.,'’ \x{a0}\x{202f}]*\d)?)([eE][-+]?\d+)?[ \x{a0}]?` +
+		`(?:(?i:msgs?|messages|keys)/s|(m) ?(?:req/s|ops/s|ops)|(K|k|Mil|M)? ?(?:[a-z]*/s|[a-z]+ps)?)$`)
+	groupMarks = strings.NewReplacer("'", "_", "’", "_", " ", "_", "\u00a0", "_", "\u202f", "_")
 	// wellGrouped is a number once its marks are _ between thousands and . before the fraction.
 	wellGrouped = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}(_\d{3})+(\.\d+)?$`)
 
-	multiples = map[string]float64{"": 1, "K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6}
+	multiples = map[string]float64{"": 1, "m": 1e-3, "K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6}
 	noValue   = []string{"", "null", "nan", "undefined", "n/a", "#n/a"}
 )
 
@@ -37,7 +39,7 @@ func parseNumber(text, decimal string) (float64, bool) {
 		return 0, false
 	}
 	value, err := strconv.ParseFloat(strings.ReplaceAll(digits, "_", "")+parts[2], 64)
-	return value * multiples[parts[3]], err == nil
+	return value * multiples[parts[3]+parts[4]], err == nil
 }
 
 // findDecimalMark goes by the first number that can be read in only one way. If there is

@@ -73,7 +73,11 @@ func (r Range) Read(ctx context.Context, progress func(share float64)) (Load, er
 		return Load{}, fmt.Errorf("the range query %s gave no series between %s and %s", r.Query.Expression,
 			r.Start.UTC().Format(time.RFC3339), r.End.UTC().Format(time.RFC3339))
 	}
-	return measured(r.Query.Expression, points)
+	load, err := measured(r.Query.Expression, points)
+	if asked := r.End.Sub(r.Start).Seconds(); err == nil && load.Seconds < asked-2*r.Step.Seconds() {
+		load.Notes = append(load.Notes, fmt.Sprintf("Prometheus has only %s of the %s that were asked for", formatSeconds(load.Seconds), formatSeconds(asked)))
+	}
+	return load, err
 }
 
 func (r Range) connect() (promv1.API, func(), error) {

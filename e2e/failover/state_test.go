@@ -214,6 +214,13 @@ pools: [{ name: answers, max: 50, policy: { type: target, per_worker: { backlog:
 			t.Errorf("an unknown pool gave %v", err)
 		}
 	}
+	// Setting a password ends the user's sessions, as a restart of etcd may.
+	root, err := clientv3.New(clientv3.Config{Endpoints: e.client.Endpoints(), TLS: asClient, Username: "root", Password: "secret-of-root"})
+	must(nil, err)
+	defer root.Close()
+	must(root.UserChangePassword(ctx, "scaler", "secret-of-scaler"))
+	waitForReply(replicas[0], "open-sesame", 7, `"desired":7`)
+
 	stranger := start("not-the-secret")
 	if waitForReply(stranger, "open-sesame", 9, "authentication failed"); strings.Contains(stranger.Output(), "not-the-secret") {
 		t.Error("the password is in the log")

@@ -76,7 +76,7 @@ func (c *Cluster) Close() {
 // connect reaches etcd if that has not been done, and checks the format. It writes nothing.
 func (c *Cluster) connect(ctx context.Context) error {
 	if c.client == nil {
-		client, err := clientv3.New(c.settings)
+		client, err := dial(c.settings)
 		if err != nil {
 			return c.explain(err)
 		}
@@ -98,6 +98,9 @@ func (c *Cluster) connect(ctx context.Context) error {
 func (c *Cluster) explain(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return errors.New("etcd does not answer: it cannot be reached with these endpoints and certificates, or it has lost its quorum")
+	}
+	if strings.HasPrefix(err.Error(), "etcd") {
+		return err
 	}
 	return fmt.Errorf("etcd: %w", err)
 }

@@ -133,7 +133,12 @@ func (c *Cluster) stand(ctx context.Context, self Replica, lead Lead) error {
 		return err
 	}
 	c.log.Info("this replica leads")
-	return errors.Join(lead(term, Term{Store: state, Check: l.check}), state.Close())
+	err = lead(term, Term{Store: state, Check: l.check})
+	// A lost lease ends both with the same error.
+	if closing := state.Close(); !errors.Is(closing, err) {
+		return errors.Join(err, closing)
+	}
+	return err
 }
 
 // campaign does not wait for a Campaign whose context has ended, since that first resigns, which hangs while etcd is down.

@@ -31,6 +31,7 @@ function openDialog(pin) {
   tell(byId("override-error"));
   byId("workers-label").hidden = byId("workers").disabled = !pin;
   byId("workers").value = shown.desired;
+  byId("duration").value = "";
   byId("override").showModal();
   if (pin) byId("workers").select();
 }

@@ -1,7 +1,7 @@
 // A pool's charts, and the cursor that they share.
 
 import { byId, html, svg, update } from "./dom.js";
-import { moment, number } from "./format.js";
+import { inLocalTime, moment, number } from "./format.js";
 import { plot, timeAt } from "./plot.js";
 
 // Signals share a chart only if they share a unit.
@@ -59,7 +59,7 @@ function describe(cursor, { now, points, events }) {
   if (!cursor) return points.length > 0 ? "▲ grew, ▼ shrank. Point at a chart to read its values." : "Nothing is recorded yet.";
   const end = points[points.indexOf(cursor) + 1]?.at ?? Infinity;
   const event = events.find(({ at }) => at >= cursor.at && at < end);
-  return moment(cursor.at, now) + (event ? `: ${event.why}` : "");
+  return moment(cursor.at, now) + (event ? `: ${inLocalTime(event.why, now)}` : "");
 }
 
 function draw() {

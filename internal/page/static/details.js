@@ -1,7 +1,7 @@
 // The cards below the charts.
 
 import { byId, html, update } from "./dom.js";
-import { count, duration, moment, number, upcoming } from "./format.js";
+import { count, duration, inLocalTime, moment, number, upcoming } from "./format.js";
 
 const mostMoves = 8;
 
@@ -72,7 +72,7 @@ function decision(event, now) {
   const size = number(event.desired);
   const [color, what] = { scale_up: ["blue", `▲ grew to ${size}`], scale_down: ["violet", `▼ shrank to ${size}`] }[event.reason] ??
     ["", `held: ${event.held_by.replace("_", " ")}`];
-  return html("li", {}, html("time", { class: "muted" }, moment(event.at, now)), html("b", { class: color }, what), html("span", {}, event.why));
+  return html("li", {}, html("time", { class: "muted" }, moment(event.at, now)), html("b", { class: color }, what), html("span", {}, inLocalTime(event.why, now)));
 }
 
 export function showDetails(pool, { now, events }) {

@@ -23,6 +23,10 @@ export const clock = (at) => timeOfDay.format(at * 1000);
 // Names the day too, where the time alone could be mistaken.
 export const moment = (at, now) => (Math.abs(at - now) < 12 * 3600 ? clock(at) : dayAndTime.format(at * 1000));
 
+// The controller writes the times in its sentences as timestamps.
+export const inLocalTime = (text, now) =>
+  text.replace(/\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(Z|[+-]\d\d:\d\d)/g, (stamp) => (unix(stamp) ? moment(unix(stamp), now) : stamp));
+
 export function duration(seconds) {
   if (seconds < 90) return `${Math.max(0, Math.round(seconds))} s`;
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;

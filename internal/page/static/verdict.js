@@ -1,7 +1,7 @@
 // Why a pool has its size, and what happens next.
 
 import { byId, html, update } from "./dom.js";
-import { count, duration, number, upcoming } from "./format.js";
+import { count, duration, inLocalTime, number, upcoming } from "./format.js";
 
 const modes = { providers: "scaled by its providers", keda: "scaled by KEDA", advise: "advice only" };
 
@@ -60,7 +60,7 @@ export function showVerdict(pool, history) {
     html("div", { class: `card verdict ${health(pool)}` },
       html("div", {},
         html("h2", {}, headline(pool)),
-        html("p", {}, pool.why),
+        html("p", {}, inLocalTime(pool.why, history.now)),
         // The space keeps the line's height, so that the charts below do not jump.
         html("p", { class: "muted" }, outlook(pool, history) ?? "\u00a0")),
       counts(pool)),

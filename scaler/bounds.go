@@ -32,7 +32,7 @@ func (t *tick) setBounds() {
 	}
 	t.floor, t.ceiling = t.config.standingBounds()
 	if t.config.SoftMax && t.ceiling.name == "max" {
-		t.ceiling.name = "the default max stops growth; the limit"
+		t.ceiling.name = "the default max"
 	}
 	if date := t.calendarTime(); !t.config.Override.ActiveAt(date) {
 		t.config.Override = nil

@@ -36,7 +36,8 @@ func (p Capability) proposeSets(t *tick) []setMove {
 	var moves []setMove
 	for _, set := range sets {
 		capable := capableOf(set, t.memory.Sets)
-		if tasks[set] == 0 && left[set] == 0 {
+		// With a signal missing, no tasks are not known to be none.
+		if tasks[set] == 0 && (left[set] == 0 || t.lacksData()) {
 			continue
 		}
 		t.why.clause().say(capset.Label(set), ": ")

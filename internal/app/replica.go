@@ -142,6 +142,10 @@ func (r *replica) newLink(leader cluster.Replica) (*link, error) {
 			request.Out.Header.Set(relayedHeader, "1")
 		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+			if errors.Is(err, context.Canceled) {
+				api.Unavailable(w, errNotLeading)
+				return
+			}
 			api.Unavailable(w, fmt.Errorf("the leader, %s, does not answer; another takes over once its lease in etcd runs out: %w", leader.URL, err))
 		},
 	}

@@ -71,6 +71,11 @@ func noteWhenRun(command *cobra.Command, ran *bool) {
 	}
 }
 
+// completeWith has the shell offer a flag's few values, in place of file names.
+func completeWith(cmd *cobra.Command, flag string, values ...string) {
+	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
+}
+
 // usageError is a mistake in the command line.
 type usageError struct{ error }
 

@@ -43,6 +43,11 @@ func TestExitCodes(t *testing.T) {
 
 func TestEveryCommandHasAnExample(t *testing.T) {
 	for _, build := range commands {
+		for _, inner := range build().Commands() {
+			if inner.Example == "" {
+				t.Errorf("%s has no example", inner.CommandPath())
+			}
+		}
 		if cmd := build(); !cmd.Hidden && !strings.Contains(cmd.Example, "streamweave-scaler "+cmd.Name()) {
 			t.Errorf("%s has no example", cmd.Name())
 		}

@@ -45,6 +45,6 @@ func newInitCommand() *cobra.Command {
 	flags.StringVar(&options.Name, "name", "workers", "the name of the pool, and of its workload")
 	flags.StringVarP(&options.Path, "config", "c", "scaler.yaml", "the file to write")
 	flags.BoolVar(&force, "force", false, "overwrite files that are already there")
-	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(starter.Platforms, cobra.ShellCompDirectiveNoFileComp))
+	completeWith(cmd, "platform", starter.Platforms...)
 	return cmd
 }

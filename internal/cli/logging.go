@@ -8,19 +8,24 @@ import (
 
 // logging is how a command that keeps running writes its log.
 type logging struct {
-	format string
-	level  slog.Level
+	format, level string
 }
 
 func (l *logging) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&l.format, "log-format", "text", "text or json")
-	cmd.Flags().TextVar(&l.level, "log-level", slog.LevelInfo, "debug, info, warn or error")
+	cmd.Flags().StringVar(&l.level, "log-level", "info", "debug, info, warn or error")
+	completeWith(cmd, "log-format", "text", "json")
+	completeWith(cmd, "log-level", "debug", "info", "warn", "error")
 }
 
 // logger returns a logger to standard error, and makes it the default so that libraries use it too.
 func (l *logging) logger(cmd *cobra.Command) (*slog.Logger, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(l.level)) != nil {
+		return nil, usagef("--log-level is debug, info, warn or error, not %q", l.level)
+	}
 	var handler slog.Handler
-	switch options := (&slog.HandlerOptions{Level: l.level}); l.format {
+	switch options := (&slog.HandlerOptions{Level: level}); l.format {
 	case "text":
 		handler = slog.NewTextHandler(cmd.ErrOrStderr(), options)
 	case "json":

@@ -52,6 +52,9 @@ func withOverride(cmd *cobra.Command, build func(args []string) (status.Override
 			return err
 		}
 		if order.Until = until; cmd.Flags().Changed("for") {
+			if duration <= 0 {
+				return usagef("--for must be longer than 0s")
+			}
 			order.For = duration.String()
 		}
 		return changeOverride(cmd, &controller, http.MethodPut, args[0], order)

@@ -38,6 +38,7 @@ func newShardsCommand() *cobra.Command {
 
 	add := &cobra.Command{
 		Use: "add POOL WORKER", Short: "Admit a worker, or give one particular slots", Args: cobra.ExactArgs(2),
+		Example: "  streamweave-scaler shards add counter big-1 --slots 0-7",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			slots, err := parseSlots(slotList)
 			if err != nil {
@@ -60,11 +61,13 @@ func newShardsCommand() *cobra.Command {
 	}
 	cmd.AddCommand(add, &cobra.Command{
 		Use: "show POOL", Short: "Show the assignment and the moves in progress", Args: cobra.ExactArgs(1),
+		Example: "  streamweave-scaler shards show counter -o json",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return call(cmd, http.MethodGet, client.PoolPath(args[0], "shards"), nil)
 		},
 	}, &cobra.Command{
 		Use: "remove POOL WORKER", Short: "Move a worker's slots away; its provider then replaces it, if it can", Args: cobra.ExactArgs(2),
+		Example: "  streamweave-scaler shards remove counter big-1",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path, err := workerPath(args[0], args[1])
 			if err != nil {
@@ -74,6 +77,7 @@ func newShardsCommand() *cobra.Command {
 		},
 	}, &cobra.Command{
 		Use: "rebalance POOL", Short: "Spread the slots evenly again, and retry failed moves now", Args: cobra.ExactArgs(1),
+		Example: "  streamweave-scaler shards rebalance counter",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return call(cmd, http.MethodPost, client.PoolPath(args[0], "shards", "rebalance"), nil)
 		},
@@ -83,6 +87,7 @@ func newShardsCommand() *cobra.Command {
 	}
 	controller.addFlags(cmd)
 	cmd.PersistentFlags().StringVarP(&output, "output", "o", "text", "text or json")
+	completeWith(cmd, "output", "text", "json")
 	return cmd
 }
 

@@ -59,6 +59,10 @@ func newSimulateCommand() *cobra.Command {
 	flags.StringArrayVar(&s.mix, "mix", nil, "`SET=SHARE` of the items that need capabilities, such as gpu=0.2; may be repeated")
 	flags.StringVar(&s.allocate, "allocate", "", "how items reach workers: even_load or capability (default: the pool's, else capability)")
 	flags.StringVarP(&s.output, "output", "o", "text", "text, json or html")
+	completeWith(s.cmd, "output", "text", "json", "html")
+	completeWith(s.cmd, "shape", "daily", "step", "burst")
+	completeWith(s.cmd, "allocate", "even_load", "capability")
+	completeWith(s.cmd, "against", simulate.RivalNames...)
 	return s.cmd
 }
 

@@ -21,6 +21,8 @@ func newStateCommand() *cobra.Command {
 		Example: "  streamweave-scaler state export --config scaler.yaml > state.json\n" +
 			"  streamweave-scaler state import --config with-etcd.yaml state.json",
 		Args: cobra.NoArgs,
+		// Without a RunE, a mistyped subcommand would print the help and succeed.
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(newExportCommand(), newImportCommand())
 	return cmd
@@ -38,6 +40,9 @@ func newExportCommand() *cobra.Command {
 			records, err := exportRecords(cmd, &controller)
 			if err != nil {
 				return err
+			}
+			if len(records) == 0 {
+				return errors.New("there is no state to export: the store is empty; check state.path or state.etcd.prefix")
 			}
 			return json.NewEncoder(cmd.OutOrStdout()).Encode(backup.Of(records))
 		},

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +13,11 @@ func TestExportAndImport(t *testing.T) {
 	const text = "pools: [{name: a, min: 1, max: 1}]"
 	from, to := writeConfig(t, text), writeConfig(t, text)
 	wantCommand(t, 1, "no state to export", "state", "export", "--config", from)
+	if err := os.Mkdir(filepath.Join(filepath.Dir(from), "state"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	wantCommand(t, 1, "no state to export", "state", "export", "--config", from)
+	wantCommand(t, 2, "unknown command", "state", "exprot")
 	state, err := store.Open(filepath.Join(filepath.Dir(from), "state"))
 	if err != nil {
 		t.Fatal(err)

@@ -54,6 +54,7 @@ func newStatusCommand() *cobra.Command {
 	}
 	controller.addFlags(cmd)
 	cmd.Flags().StringVarP(&output, "output", "o", "text", "text or json")
+	completeWith(cmd, "output", "text", "json")
 	return cmd
 }
 
@@ -91,7 +92,11 @@ func decisionWords(pool status.Pool) string {
 func printPools(out io.Writer, pools []status.Pool) {
 	printRow(out, "POOL", "DESIRED", "READY", "PENDING", "DRAINING", "DECISION", "WHY")
 	for _, pool := range pools {
-		printRow(out, pool.Name, pool.Desired, pool.Ready, pool.Pending, pool.Draining, decisionWords(pool), pool.Why)
+		var ready, pending, draining any = "-", "-", "-"
+		if pool.Observed {
+			ready, pending, draining = pool.Ready, pool.Pending, pool.Draining
+		}
+		printRow(out, pool.Name, pool.Desired, ready, pending, draining, decisionWords(pool), pool.Why)
 	}
 	for _, pool := range pools {
 		for _, problem := range pool.Errors {
@@ -128,8 +133,8 @@ func printPool(out io.Writer, pool status.Pool) {
 		printRow(out, "Provider:", text)
 	}
 	if learned := pool.Learned; learned != nil {
-		printRow(out, "Learned:", fmt.Sprintf("a worker finishes %.3g items a second, and starts in %.3gs; %.3g a second are expected, with %.0f%% headroom",
-			learned.WorkerSpeed, learned.StartupSeconds, learned.Forecast, 100*learned.Headroom))
+		printRow(out, "Learned:", fmt.Sprintf("a worker's speed is %s, and its start-up %s; %.3g items a second are expected, with %.0f%% headroom",
+			ifKnown(learned.WorkerSpeed, " items a second"), ifKnown(learned.StartupSeconds, "s"), learned.Forecast, 100*learned.Headroom))
 	}
 	if shards := pool.Shards; shards != nil {
 		printRow(out, "Shards:", fmt.Sprintf("epoch %d: %d slots on %d workers, %d unowned, %d moving",
@@ -138,4 +143,11 @@ func printPool(out io.Writer, pool status.Pool) {
 	for _, problem := range pool.Errors {
 		printRow(out, "Problem:", problem)
 	}
+}
+
+func ifKnown(learned float64, unit string) string {
+	if learned == 0 {
+		return "not yet known"
+	}
+	return strconv.FormatFloat(learned, 'g', 4, 64) + unit
 }

@@ -170,6 +170,7 @@ func TestMistakes(t *testing.T) {
 		pool("policy_engine_type: waterfall_v1, policy_content: '1, ,3'"):  "worker_manager_id is empty",
 		pool("policy_engine_type: waterfall_v1, policy_content: '1,a,-3'"): "max_task_concurrency",
 
+		"state: {etcd: {endpoints: [x], advertise: 'a:1'}}\n" + pool("min: 1, max: 1"):                                                        "an IP address alone",
 		"state: {etcd: {endpoints: [x]}}\n" + pool("min: 1, max: 1, providers: [{id: a, "+sleeper+"}]"):                                       "streamweave-scaler adapter",
 		ownWorkers + pool("min: 0, policy: {type: vanilla}, signals: {backlog: {source: own, metric: m}}, providers: [{id: a, "+sleeper+"}]"): "scraped from its own workers",
 	} {

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"net"
+	"strings"
 	"time"
 
 	promconfig "github.com/prometheus/common/config"
@@ -61,6 +63,9 @@ func (s State) validate() error {
 	}
 	if (s.Etcd.Username == "") != (s.Etcd.Password == "") {
 		problems.Addf("etcd", "username and password go together")
+	}
+	if host := s.Etcd.Advertise; strings.ContainsAny(host, ":/[] ") && net.ParseIP(host) == nil {
+		problems.Addf("etcd.advertise", "must be a host name or an IP address alone; the ports are those under listen")
 	}
 	if tls := s.Etcd.TLS; tls != nil && (tls.CertFile == "") != (tls.KeyFile == "") {
 		problems.Addf("etcd.tls", "cert_file and key_file go together")

@@ -35,7 +35,7 @@ func (p *Pool) Push(body string) (status.PushReply, error) {
 	}
 	// The workers are on their way by now; the sender waits until its value would survive a crash.
 	if err := p.flush(); err != nil {
-		return status.PushReply{}, fmt.Errorf("the push is in force, but %w", err)
+		return status.PushReply{}, fmt.Errorf("the push may be lost, so send it again: %w", err)
 	}
 	reply := status.PushReply{Decision: samplejson.NewDecision(unixSeconds(time.Now()), result.decision)}
 	for _, field := range fields {

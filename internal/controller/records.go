@@ -59,6 +59,9 @@ func (p *Pool) flush() error {
 	defer cancel()
 	if err := p.host.options.Store.Flush(ctx); err != nil {
 		p.host.options.Recorder.RecordError(p.name, storeError)
+		if p.host.ctx.Err() != nil {
+			return refusef(ErrUnavailable, "this controller stopped acting before the state was stored")
+		}
 		return refusef(ErrUnavailable, "the state cannot be stored: %v", err)
 	}
 	return nil

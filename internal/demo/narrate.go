@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/streamweave/autoscaler/internal/app"
+	"github.com/streamweave/autoscaler/internal/config"
 	"github.com/streamweave/autoscaler/internal/controller"
 	"github.com/streamweave/autoscaler/internal/status"
 	"github.com/streamweave/autoscaler/internal/workqueue"
@@ -24,7 +25,11 @@ func (d *demo) printIntroduction(running app.Running) {
 	fmt.Fprintf(d.Out, "A queue gets %g items a second for %s, then %g a second for %s, over and over.\n",
 		wave.Peak, wave.PeakFor, wave.Calm, wave.CalmFor)
 	fmt.Fprintf(d.Out, "An item takes a worker process %s. The queue pushes its signals to this pool:\n\n%s\n", wave.Work, poolSettings)
-	fmt.Fprintf(d.Out, "Watch it at %s, or with `streamweave-scaler status`. Ctrl-C ends the demo.\n\n", running.URL)
+	status := "streamweave-scaler status"
+	if running.URL != "http://"+config.DefaultHTTP {
+		status += " --address " + running.URL
+	}
+	fmt.Fprintf(d.Out, "Watch it at %s, or with `%s`. Ctrl-C ends the demo.\n\n", running.URL, status)
 	printRow(d.Out, "time", "items/s", "backlog", "workers", "decision")
 }
 

@@ -374,6 +374,7 @@ components:
         limited: { type: integer }
         matching: { type: integer, description: The only count that the search narrows. }
         pools: { type: array, items: { $ref: "#/components/schemas/Row" } }
+        notice: { type: string, description: "A trouble of the controller as a whole, such as a refused reload." }
     Row:
       type: object
       required: [name, health, desired, ready, pending, draining, observed, reason, note]

@@ -127,6 +127,16 @@ func TestShardsOnTheMove(t *testing.T) {
 	b.fitsEveryScreen("shards")
 }
 
+func TestARefusedReloadIsSaid(t *testing.T) {
+	c := harness.StartController(t, "pools: [{ name: a, min: 1, max: 1 }]")
+	b := open(t, c.URL)
+	c.Configure("pools: [{ name: a, min: 1, mx: 1 }]")
+	b.see("#notice", "was not reloaded")
+	b.fitsEveryScreen("reload")
+	c.Configure("pools: [{ name: a, min: 2, max: 2 }]")
+	b.gone("#notice")
+}
+
 func TestCapabilitySets(t *testing.T) {
 	c := harness.StartController(t, "pools: [{ name: render, min: 0, policy: { type: capability } }]")
 	c.Push("render", `{"backlog": {"": 3, "gpu": 4}}`)

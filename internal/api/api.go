@@ -25,6 +25,8 @@ type Server struct {
 	access    atomic.Pointer[Access]
 	mux       *http.ServeMux
 	crossSite http.CrossOriginProtection
+
+	reloadRefused atomic.Bool
 }
 
 // New returns the API. It serves metrics at /metrics, and the page at /.
@@ -53,6 +55,9 @@ func New(backend Backend, access *Access, metrics http.Handler) *Server {
 
 // SetAccess replaces the rules of who may do what.
 func (s *Server) SetAccess(access *Access) { s.access.Store(access) }
+
+// SetReloadRefused records whether the last reload was refused, for the overview to say.
+func (s *Server) SetReloadRefused(refused bool) { s.reloadRefused.Store(refused) }
 
 // ServeHTTP implements [http.Handler].
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {

@@ -74,7 +74,12 @@ func (s *Server) getOverview(w http.ResponseWriter, r *http.Request, c *controll
 			rows = append(rows, overview.NewRow(pool.Status()))
 		}
 	}
-	return writeJSON(w, overview.NewList(rows, search, limit))
+	list := overview.NewList(rows, search, limit)
+	if s.reloadRefused.Load() {
+		// The errors themselves may quote the file, which a reader need not be allowed to see.
+		list.Notice = "The configuration was not reloaded, and the old one stays in force. The controller's log says why."
+	}
+	return writeJSON(w, list)
 }
 
 func getHistory(w http.ResponseWriter, r *http.Request, pool *controller.Pool) error {

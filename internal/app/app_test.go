@@ -218,9 +218,13 @@ func TestReloadFollowsASwappedSymlinkAndKeepsTheOldOnAMistake(t *testing.T) {
 	swap(anyPorts + "pools: [{name: a, min: 3, mx: 3}]")
 	p.waitFor("GET /metrics", "streamweave_scaler_config_last_reload_successful 0")
 	p.want(200, `"desired":2`, "GET /v1/pools/a", "")
+	p.want(200, "was not reloaded", "GET /v1/overview", "")
 	swap(anyPorts + "pools: [{name: a, min: 4, max: 4}]")
 	p.waitFor("GET /v1/pools/a", `"desired":4`)
 	p.waitFor("GET /metrics", "streamweave_scaler_config_last_reload_successful 1")
+	if _, body := p.call("GET /v1/overview", ""); strings.Contains(body, "notice") {
+		t.Errorf("the notice outlasts the mistake: %s", body)
+	}
 }
 
 func TestTokens(t *testing.T) {

@@ -58,6 +58,7 @@ func (a *app) reloadOnDemand(ctx context.Context, file *watcher) {
 			}
 		}
 		err := a.reload()
+		a.api.SetReloadRefused(err != nil)
 		if a.telemetry.recordReload(err); err != nil {
 			a.Log.Error("the configuration was not reloaded, and the old one stays in force", "error", err)
 		} else {

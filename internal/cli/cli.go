@@ -39,12 +39,13 @@ func Main(ctx context.Context, args []string, in io.Reader, out, errOut io.Write
 	for _, build := range commands {
 		root.AddCommand(build())
 	}
-	ran := false
-	noteWhenRun(root, &ran)
 	root.SetArgs(args)
 	root.SetIn(in)
 	root.SetOut(out)
 	root.SetErr(errOut)
+	addBuiltIns(root)
+	ran := false
+	noteWhenRun(root, &ran)
 
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -56,6 +57,24 @@ func Main(ctx context.Context, args []string, in io.Reader, out, errOut io.Write
 		return exitUsage
 	}
 	return exitFailed
+}
+
+// addBuiltIns adds cobra's help and completion, which left alone succeed on a mistyped name.
+func addBuiltIns(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, command := range root.Commands() {
+		switch command.Name() {
+		case "help":
+			command.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		case "completion":
+			command.Example = "  source <(streamweave-scaler completion bash)"
+			command.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+		}
+	}
 }
 
 // noteWhenRun tells a command that failed from a command line that was never understood.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/streamweave/autoscaler/internal/app"
@@ -37,6 +38,10 @@ func TestExitCodes(t *testing.T) {
 	wantCommand(t, 1, "no such file", "run", "--config", filepath.Join(t.TempDir(), "absent.yaml"))
 	wantCommand(t, 1, "choose one with --pool: a, b", "replay", "--config", writeConfig(t, "pools: [{name: a, min: 1, max: 1}, {name: b, min: 1, max: 1}]"))
 	wantCommand(t, 2, "--config", "check")
+	wantCommand(t, 2, `unknown command "bsah"`, "completion", "bsah")
+	wantCommand(t, 2, `unknown command "chek"`, "help", "chek")
+	wantCommand(t, 0, "--live", "help", "check")
+	wantCommand(t, 0, "__start_streamweave-scaler", "completion", "bash")
 	wantCommand(t, 2, "unknown flag", "check", "--lve")
 	wantCommand(t, 2, "not a number of workers", "scale", "a", "many")
 }
@@ -78,11 +83,11 @@ func TestOperatingAController(t *testing.T) {
 	path := writeConfig(t, "listen: {http: '127.0.0.1:0', grpc: '127.0.0.1:0'}\npools: [{name: a/b, max: 9, policy: {type: vanilla}}]")
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	started, ended := make(chan app.Running, 1), make(chan error, 1)
+	started, ended, reload := make(chan app.Running, 1), make(chan error, 1), make(chan os.Signal)
 	go func() {
 		ended <- app.Run(ctx, app.Options{
 			Load: func() (*config.File, error) { return config.Load(path) }, Log: slog.New(slog.DiscardHandler),
-			Started: func(running app.Running) { started <- running },
+			Started: func(running app.Running) { started <- running }, Reload: reload,
 		})
 	}()
 	select {
@@ -99,6 +104,12 @@ func TestOperatingAController(t *testing.T) {
 	wantCommand(t, 0, "no data for backlog", "resume", "a/b")
 	wantCommand(t, 0, "backlog = missing", "status", "a/b")
 	wantCommand(t, 1, `no pool named "c"`, "status", "c")
+	if err := os.Remove(path); err != nil {
+		t.Fatal(err)
+	}
+	reload <- syscall.SIGHUP
+	reload <- syscall.SIGHUP // taken only when the first is over
+	wantCommand(t, 0, "was not reloaded", "status")
 	stop()
 	if err := <-ended; err != nil {
 		t.Fatal(err)

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/streamweave/autoscaler/internal/client"
+	"github.com/streamweave/autoscaler/internal/overview"
 	"github.com/streamweave/autoscaler/internal/status"
 )
 
@@ -40,6 +41,7 @@ func newStatusCommand() *cobra.Command {
 			if err := controller.call(cmd, http.MethodGet, path, nil, &reply); err != nil {
 				return err
 			}
+			defer printNotice(cmd, &controller)
 			switch out := cmd.OutOrStdout(); {
 			case output == "json":
 				encoder := json.NewEncoder(out)
@@ -56,6 +58,14 @@ func newStatusCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&output, "output", "o", "text", "text or json")
 	completeWith(cmd, "output", "text", "json")
 	return cmd
+}
+
+// printNotice writes to standard error, so that JSON output stays whole. The status stands without it.
+func printNotice(cmd *cobra.Command, controller *remote) {
+	var list overview.List
+	if controller.call(cmd, http.MethodGet, "/v1/overview?limit=0", nil, &list) == nil && list.Notice != "" {
+		printRow(cmd.ErrOrStderr(), "! "+list.Notice)
+	}
 }
 
 func decodeAndPrint[T any](out io.Writer, reply []byte, show func(io.Writer, T)) error {

@@ -48,6 +48,8 @@ type List struct {
 	Limited  int   `json:"limited"`
 	Matching int   `json:"matching"`
 	Pools    []Row `json:"pools"`
+	// Notice is a trouble of the controller as a whole.
+	Notice string `json:"notice,omitempty"`
 }
 
 // NewRow sums a pool up.

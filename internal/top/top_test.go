@@ -96,6 +96,8 @@ func TestChoosingSearchingAndAnOutage(t *testing.T) {
 	wantScreen(t, m, `No pool to show.*/q`)
 	m.typeKeys("\x1b/GRO\rw")
 	wantScreen(t, m, `1 of 3 pools.*desired +7 .*peak 7.*backlog +70 .*window \(1h\)`)
+	m.shown.list.Notice = "The configuration was not reloaded."
+	wantScreen(t, m, `not reloaded.*POOL`)
 
 	stop()
 	m.Update(m.refresh()())

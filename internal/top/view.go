@@ -18,6 +18,9 @@ func (m *model) View() tea.View {
 	if m.outage != nil {
 		lines = append(lines, m.wrap(red, fmt.Sprintf("%v. What you see is from %s. Trying again…", m.outage, m.answeredAt.Format(time.TimeOnly)))...)
 	}
+	if notice := m.shown.list.Notice; notice != "" {
+		lines = append(lines, m.wrap(red, notice)...)
+	}
 	lines = append(lines, m.table()...)
 	room := max(m.height-1, 0)
 	if m.shown.pool.Name != "" {

@@ -15,6 +15,7 @@ function row(pool, current) {
 }
 
 export function showList(list, current) {
+  tell(byId("notice"), list.notice);
   const all = count(list.total, "pool");
   update(byId("tally"),
     html("span", {}, list.matching === list.total ? all : `${number(list.matching)} of ${all}`),

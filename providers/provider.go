@@ -86,6 +86,8 @@ type Fleet struct {
 	Ordered bool
 	// SelfHealing says that the platform replaces a lost worker by itself.
 	SelfHealing bool
+	// Locked says that another autoscaler sets the size, so no worker is asked to drain. Trouble names it.
+	Locked bool
 	// FailedStarts counts the workers in a row that died as they started. One that lives resets it.
 	FailedStarts int
 	// Trouble is a sentence for the operator about something that needs attention, with the way out.

@@ -76,6 +76,11 @@ func TestStandalone(t *testing.T) {
 	must(t, report("done", `"drain":true`)())
 	eventually(t, ingest.runs(t, 0))
 
+	step(t, "a size that is raised by hand stays for a down window")
+	ingest.resize(t, 3)
+	throughout(t, downWindow/2, ingest.has(t, 3))
+	eventually(t, ingest.runs(t, 0))
+
 	step(t, "an HPA's workload is left alone, and other pools go on")
 	c.apply(t, example(t, "hpa.yaml"))
 	const rival = "HorizontalPodAutoscaler streams/ingest"
@@ -87,7 +92,11 @@ func TestStandalone(t *testing.T) {
 	throughout(t, 5*time.Second, ingest.has(t, 0))
 	output, err = r.check(t, "--live")
 	must(t, errors.Join(wantText(output, rival), want("check --live failed", err != nil, true)))
+	ingest.resize(t, 9) // as the HPA might
+	eventually(t, r.pool(t, "ingest", func(pool poolStatus) error { return want("ready", pool.Ready, 9) }))
+	throughout(t, 3*time.Second, r.pool(t, "ingest", func(pool poolStatus) error { return want("ready, and not draining", pool.Ready, 9) }))
 	c.object(hpas, streams, "ingest").remove(t)
+	throughout(t, downWindow/2, ingest.has(t, 9))
 	eventually(t, ingest.runs(t, 7))
 
 	upgradeWithoutRestart(t, r)

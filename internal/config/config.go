@@ -112,7 +112,7 @@ func (d *decoder) file(root *yaml.Node, baseDir string) (*File, error) {
 		}
 	}
 
-	seen := map[string]bool{}
+	seen, claimed := map[string]bool{}, claims{}
 	for i, pool := range file.Pools {
 		node := child(child(root, "pools"), strconv.Itoa(i))
 		if pool == nil {
@@ -121,6 +121,7 @@ func (d *decoder) file(root *yaml.Node, baseDir string) (*File, error) {
 		}
 		d.report(node, validatePoolName(pool.Name, seen))
 		d.finishPool(pool, node, file)
+		d.report(node, claimed.add(pool))
 	}
 	if err := d.err(); err != nil {
 		return nil, err

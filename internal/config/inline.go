@@ -5,6 +5,11 @@ import "fmt"
 // InlinePrefix starts the name of every pool that came in a KEDA trigger.
 const InlinePrefix = "keda:"
 
+// InlineName is the name of a ScaledObject's inline pool, if its spec gives none.
+func InlineName(namespace, scaledObject string) string {
+	return InlinePrefix + namespace + ":" + scaledObject
+}
+
 // shortestInlineInterval keeps one team's trigger from flooding a source that all share.
 const shortestInlineInterval = 100 * shortestInterval
 
@@ -35,7 +40,7 @@ func (f *File) ParseInline(namespace, scaledObject, spec string) (*Pool, error) 
 	}
 
 	// A name tells apart several triggers of one ScaledObject.
-	name := InlinePrefix + namespace + ":" + scaledObject
+	name := InlineName(namespace, scaledObject)
 	if pool.Name != "" {
 		d.report(root, validatePoolName(pool.Name, map[string]bool{}))
 		name += ":" + pool.Name

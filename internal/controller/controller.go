@@ -49,6 +49,8 @@ type Controller struct {
 	mu       sync.RWMutex
 	pools    map[string]*Pool
 	inline   map[inlineKey]*Pool
+
+	refusals refusalLog
 }
 
 // loaded is a configuration with its sources open.

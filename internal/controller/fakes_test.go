@@ -154,8 +154,8 @@ func (s fakeSignal) Read(ctx context.Context) (metrics.Reading, error) {
 
 // fakePlatform has workers that are ready as soon as they are asked for.
 type fakePlatform struct {
-	hangs bool
-	cap   *int
+	hangs, selfHealing bool
+	cap                *int
 	// refusal is the answer to every write.
 	refusal error
 
@@ -175,7 +175,7 @@ func (p *fakePlatform) Observe(ctx context.Context) (providers.Fleet, error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return providers.Fleet{Workers: slices.Clone(p.workers), Cap: p.cap}, nil
+	return providers.Fleet{Workers: slices.Clone(p.workers), Cap: p.cap, SelfHealing: p.selfHealing}, nil
 }
 
 func (p *fakePlatform) ScaleTo(_ context.Context, target providers.Target) error {

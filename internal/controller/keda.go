@@ -27,8 +27,10 @@ func (c *Controller) Resolve(_ context.Context, trigger keda.Trigger) (keda.Pool
 		err = pool.bind(trigger.Namespace, trigger.Name)
 	}
 	if err != nil {
+		c.noteRefusal(trigger, err)
 		return nil, err
 	}
+	pool.refusal.Store(nil)
 	pool.askedAt.Store(time.Now().UnixNano())
 	return pool, nil
 }

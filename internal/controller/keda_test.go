@@ -1,8 +1,10 @@
 package controller
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
@@ -113,6 +115,30 @@ func TestInlinePools(t *testing.T) {
 		w.pass(12 * time.Minute)
 		if records, _ := w.store.List(""); len(w.Pools()) != 0 || len(records) != 0 {
 			w.Fatalf("%d pools and %d records outlived KEDA's interest", len(w.Pools()), len(records))
+		}
+	})
+}
+
+func TestARefusedTriggerIsLoggedOnceAndShowsInStatus(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var log bytes.Buffer
+		w.options.Log = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+		spec := "{" + perTen + querying("q") + "}"
+		w.source.values.Store("q", 80)
+		w.start("keda: {inline: {namespaces: [team]}}")
+		w.wantAnswer(8, "spec", spec)
+		for range 3 {
+			w.wantRefusal(`"mx"`, "spec", "{mx: 3}")
+		}
+		if strings.Count(log.String(), "refused a KEDA trigger") != 1 {
+			w.Fatalf("the log is %s", &log)
+		}
+		if problems := w.wantDesired("keda:team:web", 8).Errors; len(problems) != 1 || !strings.Contains(problems[0], `"mx"`) {
+			w.Fatalf("the problems are %q", problems)
+		}
+		w.wantAnswer(8, "spec", spec)
+		if problems := w.wantDesired("keda:team:web", 8).Errors; len(problems) != 0 {
+			w.Fatalf("the problems are still %q", problems)
 		}
 	})
 }

@@ -104,3 +104,39 @@ func TestTheFirstDecisionWaitsForEveryTierButNotForGood(t *testing.T) {
 		w.wantRunning("p", 2)
 	})
 }
+
+func TestASizeRaisedByHandStaysWithoutDataAndThenForAWindow(t *testing.T) {
+	inWorld(t, func(w *world) {
+		platform := w.platform("p")
+		platform.selfHealing = true
+		raise := func(size int) {
+			platform.mu.Lock()
+			defer platform.mu.Unlock()
+			platform.fill(size)
+		}
+		text := onePool(perTen + querying("q") + ", providers: [{id: p, kubernetes: {name: w}}]")
+		w.source.values.Store("q", 20)
+		w.start(text)
+		w.pass(time.Minute)
+		w.wantRunning("p", 2)
+
+		w.source.values.Delete("q")
+		raise(12)
+		w.pass(time.Hour)
+		w.wantRunning("p", 12)
+
+		w.Close()
+		raise(15)
+		w.source.values.Store("q", 20)
+		w.start(text)
+		w.pass(299 * time.Second)
+		w.wantRunning("p", 15)
+		w.pass(15 * time.Second)
+		w.wantRunning("p", 2)
+
+		w.reload(onePool("min: 2, max: 2, providers: [{id: p, kubernetes: {name: w}}]"))
+		raise(5)
+		w.pass(30 * time.Second)
+		w.wantRunning("p", 2)
+	})
+}

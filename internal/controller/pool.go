@@ -27,7 +27,8 @@ type Pool struct {
 	history    history
 	changed    broadcast
 	binding    atomic.Pointer[binding]
-	askedAt    atomic.Int64 // when KEDA last asked, in Unix nanoseconds
+	askedAt    atomic.Int64           // when KEDA last asked, in Unix nanoseconds
+	refusal    atomic.Pointer[string] // why KEDA's last call for this inline pool was refused
 	tickQueued atomic.Bool
 	inlineKey  inlineKey // guarded by the controller's locks
 

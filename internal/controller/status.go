@@ -85,6 +85,9 @@ func describeFleet(view fleet.View, described *status.Pool) {
 }
 
 func (p *Pool) describeWorkload(described *status.Pool) {
+	if refusal := p.refusal.Load(); refusal != nil {
+		described.Errors = append(described.Errors, *refusal)
+	}
 	bound := p.binding.Load()
 	if bound == nil {
 		return

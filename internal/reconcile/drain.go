@@ -122,6 +122,8 @@ func (m *Machine) Evict(workerID string) error {
 		return nil
 	case m.settings.ReadOnly || m.goal != nil && m.goal.Passive:
 		return fmt.Errorf("%w: the pool only watches its workers", ErrCannotEvict)
+	case t.report.Locked:
+		return fmt.Errorf("%w: %s", ErrCannotEvict, t.report.Trouble)
 	}
 	stays := func(other *worker) bool { return other != w && other.live() && !other.evicted }
 	if sizeOf(t.workers, stays) < t.Min {

@@ -95,6 +95,32 @@ func TestHealing(t *testing.T) {
 			{do: fail("b", sound), wait: minute, pool: "a:1 b:2", check: shows("Adoptions:1")},
 			{do: func(w *world) { w.machine.Acknowledge(1) }, writes: "b=0-b2-b1"},
 		}},
+		{name: "a count that is raised by hand is adopted, also across a restart", platforms: []*platform{tierOf("a", selfHealing)}, rows: []row{
+			{do: want(1), wait: second, writes: "a=1", check: shows("Adoptions:0")},
+			{do: raiseByHand("a"), wait: minute, pool: "a:2", check: shows("Adoptions:1")},
+			{do: func(w *world) { w.machine.Acknowledge(1) }, wait: second, writes: "a=1-a2"},
+			{do: all(func(w *world) { w.stored = w.machine.Record() }, restart), wait: minute, check: shows("Adoptions:0")},
+			{do: all(raiseByHand("a"), restart), wait: minute, pool: "a:2", check: shows("Adoptions:1")},
+		}},
+		{name: "another autoscaler's workers do not drain, and are adopted when it goes", platforms: []*platform{
+			tierOf("a", running("a1", "a2", "a3"), func(p *platform) { p.report.Locked = true }),
+		}, max: 2, rows: []row{
+			{do: want(1), wait: 2 * minute, pool: "a:3"},
+			{do: all(say("a3", Busy, false), evict("a3", ErrCannotEvict)), check: shows("Adoptions:0")},
+			{do: func(w *world) { w.platform("a").report.Locked = false }, wait: minute, pool: "a:3", check: shows("Adoptions:1")},
+		}},
+		{name: "an outage during a move drains no worker that is needed", platforms: []*platform{
+			tierOf("a", faulty(hanging)), tierOf("b", running("b1", "b2")),
+		}, rows: []row{
+			{do: want(2), wait: second, writes: "a=2", pool: "a:0+2 b:2"},
+			{do: all(say("b2", Busy, false), fail("b", unreachable)), wait: 20 * second, pool: "a:0+2 b:2"},
+			{do: all(say("b2", Busy, false), func(w *world) { w.platform("a").fault = unreachable }), wait: 2 * minute, pool: "a:0+2! b:2!"},
+		}},
+		{name: "an outage calls off no drain of a worker that is not needed", rows: []row{
+			{do: want(2), wait: second, writes: "a=2"},
+			{do: all(say("a2", Busy, false), want(1)), pool: "a:1-1"},
+			{do: fail("a", unreachable), wait: 20 * second, pool: "a:1-1"},
+		}},
 		{name: "a tier that does not answer after a restart is taken to have what it had", max: 4, platforms: []*platform{
 			tierOf("a", capped(3)), tierOf("b"),
 		}, rows: []row{
@@ -109,6 +135,13 @@ func TestAProviderThatLeftWithWorkersIsReported(t *testing.T) {
 	record := Record{Asked: map[string]map[string]int{"old": {"": 2}}}
 	if notes := New(Settings{}, record, epoch).Step(epoch).Notes; len(notes) != 1 || notes[0].Tier != "old" {
 		t.Errorf("notes %+v", notes)
+	}
+}
+
+func raiseByHand(id string) event {
+	return func(w *world) {
+		w.platform(id).start("")
+		w.platform(id).announce()
 	}
 }
 

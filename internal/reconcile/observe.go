@@ -12,7 +12,7 @@ import (
 
 // looked takes in a tier's answer.
 func (m *Machine) looked(t *tier, result Result) {
-	late := !t.seen && m.observed()
+	expected, adopts := m.expectation(t, result.Fleet)
 	if t.lookError != "" {
 		m.note(Note{Message: "provider answers again", Tier: t.ID})
 	}
@@ -33,7 +33,7 @@ func (m *Machine) looked(t *tier, result Result) {
 		m.revision++
 	}
 	m.assignSets(t, t.target)
-	if found := t.size(); late && found > capset.Total(t.claimed) {
+	if found := t.size(); adopts && found > expected {
 		m.adoptions++
 		m.note(Note{Message: "adopting workers", Tier: t.ID, Detail: fmt.Sprintf("found %d", found)})
 	}
@@ -45,6 +45,19 @@ func (m *Machine) looked(t *tier, result Result) {
 	m.examine(t, crashed)
 	m.confirmWrite(t, crashed)
 	m.judge(t, crashed)
+}
+
+// expectation returns the most workers that the pool has asked a tier for, and whether
+// more are to be adopted. They are if the tier is first seen late, or if it has a count
+// that somebody may have raised by hand, perhaps because the pool has no data.
+func (m *Machine) expectation(t *tier, report providers.Fleet) (expected int, adopts bool) {
+	switch {
+	case report.Locked:
+		return 0, false
+	case t.report.Locked:
+		return 0, true
+	}
+	return max(t.size(), capset.Total(t.claimed)), report.SelfHealing || !t.seen && m.observed()
 }
 
 // merge replaces the tier's workers with those found, keeping what is known

@@ -68,7 +68,10 @@ func (p *plan) makeRoom() (blocked *tier) {
 	served, starting := p.staying((*worker).healthy), p.staying((*worker).starting)
 	p.release(cramped, p.sizeAfter(cramped)+step-cramped.Max)
 	for _, t := range slices.Backward(p.tiers) {
-		p.release(t, step+capset.Total(coming)-p.poolRoomAfter())
+		// A worker that cannot be stopped makes no room by draining.
+		if t.reachable() {
+			p.release(t, step+capset.Total(coming)-p.poolRoomAfter())
+		}
 	}
 	for set, n := range p.staying((*worker).healthy) {
 		if n+coming[set] == 0 && served[set] > 0 && p.needed[set] > 0 {

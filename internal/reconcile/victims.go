@@ -18,7 +18,7 @@ func (p *plan) findSurplus() {
 			excess[set] -= p.targets[t.ID][set]
 			over = over || excess[set] > 0
 		}
-		if !over {
+		if !over || t.report.Locked {
 			continue
 		}
 		aboveFloor := t.size() - min(t.Min, p.poolMax())
@@ -100,6 +100,7 @@ func (p *plan) spare() {
 			}
 		}
 	}
+	p.spareUnreachable()
 	for t, surplus := range p.surplus {
 		first := slices.IndexFunc(surplus, func(w *worker) bool { return p.spared[w] })
 		if first >= 0 && p.ordered(t) {
@@ -116,20 +117,45 @@ func (p *plan) spare() {
 	}
 }
 
+// spareUnreachable goes by what was last seen: a platform that does not answer
+// may still run its workers, and they may be all that serve.
+func (p *plan) spareUnreachable() {
+	lacking := maps.Clone(p.needed)
+	for _, t := range p.tiers {
+		if t.seen {
+			for set, n := range p.stayingIn(t, (*worker).ready) {
+				lacking[set] -= n
+			}
+		}
+	}
+	for _, t := range p.tiers {
+		for _, w := range slices.Backward(p.surplus[t]) {
+			if !t.reachable() && w.ready() && !w.doomed() && lacking[w.set] > 0 {
+				p.spared[w] = true
+				lacking[w.set] -= w.Size()
+			}
+		}
+	}
+}
+
 // staying counts the workers that match and do not leave. Those of a tier that does not answer may be gone.
 func (p *plan) staying(match func(*worker) bool) counts {
 	found := counts{}
 	for _, t := range p.tiers {
-		if !t.reachable() {
-			continue
-		}
-		for set, n := range t.count(match) {
-			found[set] += n
-		}
-		for _, w := range p.surplus[t] {
-			if match(w) && !p.spared[w] {
-				found[w.set] -= w.Size()
+		if t.reachable() {
+			for set, n := range p.stayingIn(t, match) {
+				found[set] += n
 			}
+		}
+	}
+	return found
+}
+
+func (p *plan) stayingIn(t *tier, match func(*worker) bool) counts {
+	found := t.count(match)
+	for _, w := range p.surplus[t] {
+		if match(w) && !p.spared[w] {
+			found[w.set] -= w.Size()
 		}
 	}
 	return found

@@ -23,7 +23,7 @@ type View struct {
 	// Observed says that every tier has answered or failed once, and that at least one has answered.
 	Observed bool
 	Workers  scaler.Workers
-	// Adoptions counts the tiers that were first seen late, with workers that nobody had asked for.
+	// Adoptions counts the looks that found workers which the pool had not asked for, and should keep.
 	Adoptions int
 	// Draining counts the workers on their way out, whether they are finishing or stopping.
 	Draining int

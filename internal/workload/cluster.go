@@ -5,6 +5,7 @@
 package workload
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -84,6 +85,9 @@ func newCluster(key clusterKey, log *slog.Logger) (*Cluster, error) {
 	loader := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, &clientcmd.ConfigOverrides{CurrentContext: key.context})
 	config, err := loader.ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
+		if files := cmp.Or(key.kubeconfig, os.Getenv("KUBECONFIG")); files != "" {
+			return nil, fmt.Errorf("the kubeconfig %s is missing, or names no cluster", files)
+		}
 		return nil, errors.New("no Kubernetes cluster is configured: name a kubeconfig, set $KUBECONFIG, or run in a pod that has a ServiceAccount token")
 	}
 	if err != nil {

@@ -87,8 +87,9 @@ func (p *service) Observe(ctx context.Context) (providers.Fleet, error) {
 		fleet.Trouble = cmp.Or(p.foresee(ctx), fleet.Trouble)
 	}
 	if err := p.checkRival(ctx, rivalLife); err != nil {
-		// Bounds that meet keep the controller from draining workers that it could not stop.
-		fleet.Floor, fleet.Cap, fleet.Trouble = p.desired*size, new(p.desired*size), err.Error()
+		// Bounds that meet send the rest of the pool's need to its other providers at once.
+		fleet.Floor, fleet.Cap = p.desired*size, new(p.desired*size)
+		fleet.Locked, fleet.Trouble = true, err.Error()
 	}
 	p.pollIfMoving(fleet.Workers)
 	return fleet, nil

@@ -92,7 +92,7 @@ func TestApplicationAutoScalingIsNotFought(t *testing.T) {
 	mentions(t, r.scale(3), "Application Auto Scaling", "deregister")
 	fleet := r.observe()
 	mentions(t, fleet.Trouble, "Application Auto Scaling")
-	if fleet.Floor != 2 || *fleet.Cap != 2 {
+	if !fleet.Locked || fleet.Floor != 2 || *fleet.Cap != 2 {
 		t.Errorf("the count is not held at 2: %+v", fleet)
 	}
 	r.calls("UpdateService", 1)

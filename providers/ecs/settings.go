@@ -5,6 +5,7 @@ package ecs
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/url"
 	"regexp"
 	"strings"
@@ -166,6 +167,14 @@ func (s *Settings) validateCreate(problems *problem.List) {
 	if s.Memory != 0 && s.Memory < defaultMemory {
 		problems.Addf("memory", "is in MiB and must be at least %d, not %d", defaultMemory, s.Memory)
 	}
+}
+
+// Counter identifies the service, if there is one, so that a configuration can refuse a second provider for it.
+func (s Settings) Counter() string {
+	if s.Service == "" {
+		return ""
+	}
+	return fmt.Sprintf("%q", []string{s.Endpoint, s.Profile, s.Region, s.Cluster, s.Service})
 }
 
 // Open implements [providers.Settings].

@@ -60,7 +60,9 @@ func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
 		}
 	}
 
-	fleet := providers.Fleet{Workers: seen.workers(p.env.GroupSize), Ordered: seen.ordinals != nil, SelfHealing: true}
+	fleet := providers.Fleet{
+		Workers: seen.workers(p.env.GroupSize), Ordered: seen.ordinals != nil, SelfHealing: true, Locked: seen.refusal != nil,
+	}
 	if trouble := cmp.Or(seen.refusal, p.trouble); trouble != nil {
 		fleet.Trouble = trouble.Error()
 	}

@@ -4,6 +4,8 @@
 package kubernetes
 
 import (
+	"cmp"
+	"fmt"
 	"path/filepath"
 	"strings"
 
@@ -49,6 +51,11 @@ func (s Settings) Validate() error {
 		problems.Addf("api_version", "%q is not a group and a version, such as apps/v1", s.APIVersion)
 	}
 	return problems.Err()
+}
+
+// Counter identifies the workload, so that a configuration can refuse a second provider for it.
+func (s Settings) Counter() string {
+	return fmt.Sprintf("%q", []string{s.Kubeconfig, s.Context, s.Namespace, s.APIVersion, strings.ToLower(cmp.Or(s.Kind, "Deployment")), s.Name})
 }
 
 // Open implements providers.Settings. Even the kubeconfig is read later, so that a missing one is the pool's error alone.

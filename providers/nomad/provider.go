@@ -73,7 +73,7 @@ func (p *provider) Observe(ctx context.Context) (providers.Fleet, error) {
 		fleet.Cap = new(*group.limit * size)
 	}
 	if group.refusal != nil {
-		fleet.Trouble = group.refusal.Error()
+		fleet.Locked, fleet.Trouble = true, group.refusal.Error()
 	}
 	return fleet, p.addAddresses(ctx, fleet.Workers)
 }
@@ -189,7 +189,7 @@ func (c *client) readGroup(spec *api.TaskGroup, stopped bool) group {
 	case scaling == nil:
 	// A block is enabled by default, but without a policy it only sets bounds.
 	case valueOf(scaling.Enabled) && len(scaling.Policy) > 0:
-		// Bounds that meet keep the controller from draining workers that it could not stop.
+		// Bounds that meet send the rest of the pool's need to its other providers at once.
 		g.floor, g.limit = g.count, new(g.count)
 		g.refusal = fmt.Errorf("group %q of Nomad job %q has an enabled Nomad Autoscaler policy, and two autoscalers would fight: "+
 			"set enabled = false in its scaling block", c.group, c.job)

@@ -186,7 +186,7 @@ func TestAnEnabledAutoscalerPolicyIsNotFought(t *testing.T) {
 	fleet := r.observe()
 	mentions(t, fleet.Trouble, "Nomad Autoscaler policy", "enabled = false")
 	mentions(t, r.scale(3), "Nomad Autoscaler policy")
-	if fleet.Floor != 2 || *fleet.Cap != 2 || f.count(http.MethodPut) != 0 {
+	if !fleet.Locked || fleet.Floor != 2 || *fleet.Cap != 2 || f.count(http.MethodPut) != 0 {
 		t.Errorf("the count is not held at 2: %+v", fleet)
 	}
 	f.change(func(j *fakeJob) { j.scaling.Enabled = new(false) })

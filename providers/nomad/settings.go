@@ -65,6 +65,11 @@ func isAddress(address string) bool {
 	return (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" || u.Scheme == "unix" && u.Path != ""
 }
 
+// Counter identifies the task group, so that a configuration can refuse a second provider for it.
+func (s Settings) Counter() string {
+	return fmt.Sprintf("%q", []string{s.Address, s.Region, s.Namespace, s.Job, s.Group})
+}
+
 // Open implements [providers.Settings].
 func (s *Settings) Open(env providers.Env) (providers.Provider, error) {
 	path := func(file string) string {

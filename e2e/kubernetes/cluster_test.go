@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,8 +40,11 @@ type cluster struct {
 	manager   *process
 }
 
+// unthrottled raises the limit that KEDA and the controller manager put on their own requests.
+var unthrottled = []string{"--kube-api-qps=200", "--kube-api-burst=400"}
+
 // hastened are the controller manager's flags where its own pace is not what is measured.
-var hastened = []string{"--horizontal-pod-autoscaler-sync-period=2s", "--kube-api-qps=200", "--kube-api-burst=400"}
+var hastened = append([]string{"--horizontal-pod-autoscaler-sync-period=2s"}, unthrottled...)
 
 func startCluster(t testing.TB, managerFlags ...string) *cluster {
 	c := &cluster{dir: t.TempDir(), authority: tlstest.NewAuthority(t), tokens: map[string]string{}}
@@ -143,13 +147,13 @@ func (c *cluster) installKEDADefinitions(t testing.TB) {
 	})
 }
 
-// startKEDA runs KEDA with its default settings, for the namespace of the examples.
-func (c *cluster) startKEDA(t testing.TB) (operator, adapter *process) {
+// startKEDA runs KEDA for the namespace of the examples. Both of its programs get the flags.
+func (c *cluster) startKEDA(t testing.TB, flags ...string) (operator, adapter *process) {
 	c.installKEDADefinitions(t)
 	c.createNamespace(t, "keda")
 	kubeconfig := c.kubeconfigOf(t, kedaUser)
 	run := func(name string, args ...string) *process {
-		cmd := command(name, append(args, "--cert-dir="+c.dir)...)
+		cmd := command(name, slices.Concat(args, flags, []string{"--cert-dir=" + c.dir})...)
 		cmd.Env = append(cmd.Env, "KUBECONFIG="+kubeconfig, "POD_NAMESPACE=keda", "KEDA_CLUSTER_OBJECT_NAMESPACE=keda", "WATCH_NAMESPACE="+streams)
 		return start(t, cmd)
 	}

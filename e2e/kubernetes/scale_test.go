@@ -20,7 +20,10 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 )
 
-var poolCount = flag.Int("pools", 1000, "workloads on each side of BenchmarkManyPools")
+var (
+	poolCount   = flag.Int("pools", 1000, "workloads on each side of BenchmarkManyPools")
+	tuneManager = flag.Bool("tune-manager", false, "keep the controller manager's request limit raised while BenchmarkManyPools measures")
+)
 
 // side is one of the two ways to scale, and what it has cost.
 type side struct {
@@ -33,10 +36,11 @@ type side struct {
 // The jump is from 1 to 4 replicas, the most that an HPA with no behavior block allows in one step.
 func BenchmarkManyPools(b *testing.B) {
 	const before, after, quiet, longWait = 1, 4, time.Minute, 30 * time.Minute
-	c, load := startCluster(b, "--kube-api-qps=200", "--kube-api-burst=400"), startLoad(b)
+	c, load := startCluster(b, unthrottled...), startLoad(b)
 	ours, theirs := c.newSide(b, "standalone", after), c.newSide(b, streams, after)
 	c.countRequests(b)
-	operator, adapter := c.startKEDA(b)
+	// KEDA patches each active object at every poll, so its default of 20 requests a second stalls it at about 600 objects.
+	operator, adapter := c.startKEDA(b, unthrottled...)
 	var pools strings.Builder
 	names := make([]string, *poolCount)
 	for i := range names {
@@ -54,8 +58,10 @@ func BenchmarkManyPools(b *testing.B) {
 		}
 		return errors.Join(want("the number of ready pods", ready, 2*before*len(names)), c.autoscalersRun(b, len(names))())
 	})
-	step(b, "all is in place; the controller manager now gets its default settings")
-	c.startManager(b)
+	step(b, "all is in place")
+	if !*tuneManager {
+		c.startManager(b)
+	}
 	r := c.install(b, poolValues(b, ours.prometheus, pools.String()))
 	r.start(b)
 	eventually(b, r.pool(b, names[len(names)-1], serves(before)))

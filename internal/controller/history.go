@@ -2,6 +2,7 @@ package controller
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"sync"
@@ -55,6 +56,22 @@ func newEntry(at time.Time, decision scaler.Decision, signals []signal, workers 
 	return e
 }
 
+// reuse points at the previous tick's text and maps where they say the same. They are most of an entry's memory.
+func (e *entry) reuse(previous *entry) {
+	if e.why == previous.why {
+		e.why = previous.why
+	}
+	same := func(now, before map[string]int) map[string]int {
+		if len(now) > 0 && maps.Equal(now, before) {
+			return before
+		}
+		return now
+	}
+	e.byProvider = same(e.byProvider, previous.byProvider)
+	e.byCapability = same(e.byCapability, previous.byCapability)
+	e.workersBySet = same(e.workersBySet, previous.workersBySet)
+}
+
 // history is a pool's recent ticks.
 type history struct {
 	mu      sync.Mutex
@@ -69,6 +86,9 @@ func (h *history) add(e entry, length int) {
 	defer h.mu.Unlock()
 	h.count++
 	e.number = h.count
+	if n := len(h.ring); n > 0 {
+		e.reuse(&h.ring[(h.oldest+n-1)%n])
+	}
 	if e.reason != scaler.Hold {
 		h.changes = append(h.changes[max(0, len(h.changes)+1-min(changesKept, length/2)):], e)
 	}

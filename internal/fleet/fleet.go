@@ -151,7 +151,7 @@ func (f *Fleet) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		output := f.step()
 		for _, call := range output.Calls {
-			calls.Go(func() { f.perform(ctx, call) })
+			f.begin(ctx, call, &calls)
 		}
 		if output.Next.IsZero() {
 			timer.Stop()

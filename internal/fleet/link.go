@@ -1,9 +1,11 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -31,47 +33,48 @@ type finished struct {
 	result reconcile.Result
 }
 
-// perform makes a call, and hands its result to the next step.
-func (f *Fleet) perform(ctx context.Context, call reconcile.Call) {
-	var result reconcile.Result
-	limit := callTimeout
-	if call.Kind == reconcile.ScaleTo {
-		limit *= 4
-		result.Err = f.storeBefore(ctx, call.Target)
-	}
-	if result.Err == nil {
-		result = f.callInTime(ctx, call, limit)
-	}
-	f.mu.Lock()
-	f.results = append(f.results, finished{call, result})
-	f.mu.Unlock()
-	f.Wake()
+// begin makes a call in the background, and hands its first result to the next step. It counts in calls until then.
+func (f *Fleet) begin(ctx context.Context, call reconcile.Call, calls *sync.WaitGroup) {
+	calls.Add(1)
+	var first sync.Once
+	go f.perform(ctx, call, func(result reconcile.Result) {
+		first.Do(func() {
+			defer calls.Done()
+			f.mu.Lock()
+			f.results = append(f.results, finished{call, result})
+			f.mu.Unlock()
+			f.Wake()
+		})
+	})
 }
 
-// callInTime makes a call in its turn, and returns within the limit even if the provider does not.
-func (f *Fleet) callInTime(ctx context.Context, call reconcile.Call, limit time.Duration) reconcile.Result {
-	if err := ctx.Err(); err != nil {
-		return reconcile.Result{Err: err}
+// perform makes a call in its turn. It reports within the time limit even if the provider does not return.
+func (f *Fleet) perform(ctx context.Context, call reconcile.Call, report func(reconcile.Result)) {
+	limit, err := callTimeout, ctx.Err()
+	if call.Kind == reconcile.ScaleTo {
+		limit *= 4
+		err = cmp.Or(f.storeBefore(ctx, call.Target), ctx.Err())
+	}
+	if err != nil {
+		report(reconcile.Result{Err: err})
+		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	link := f.links[call.Tier]
 	select {
 	case link.turn <- struct{}{}:
-	case <-ctx.Done():
-		return reconcile.Result{Err: fmt.Errorf("an earlier call has still not returned: %w", ctx.Err())}
-	}
-	results := make(chan reconcile.Result, 1)
-	go func() {
 		defer func() { <-link.turn }()
-		results <- f.recovered(link, func() reconcile.Result { return f.invoke(ctx, link, call) })
-	}()
-	select {
-	case result := <-results:
-		return result
 	case <-ctx.Done():
-		return reconcile.Result{Err: fmt.Errorf("no answer within %v: %w", limit, ctx.Err())}
+		report(reconcile.Result{Err: fmt.Errorf("an earlier call has still not returned: %w", ctx.Err())})
+		return
 	}
+	// A goroutine that waited for the limit would double the stacks of a thousand pools that grow at once.
+	stop := context.AfterFunc(ctx, func() {
+		report(reconcile.Result{Err: fmt.Errorf("no answer within %v: %w", limit, ctx.Err())})
+	})
+	defer stop()
+	report(f.recovered(link, func() reconcile.Result { return f.invoke(ctx, link, call) }))
 }
 
 // recovered turns a provider's panic into its error.

@@ -20,7 +20,10 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 )
 
-var poolCount = flag.Int("pools", 1000, "workloads on each side of BenchmarkManyPools")
+var (
+	poolCount   = flag.Int("pools", 1000, "workloads on each side of BenchmarkManyPools")
+	tuneManager = flag.Bool("tune-manager", false, "keep the controller manager's request limit raised while BenchmarkManyPools measures")
+)
 
 // side is one of the two ways to scale, and what it has cost.
 type side struct {
@@ -55,8 +58,10 @@ func BenchmarkManyPools(b *testing.B) {
 		}
 		return errors.Join(want("the number of ready pods", ready, 2*before*len(names)), c.autoscalersRun(b, len(names))())
 	})
-	step(b, "all is in place; the controller manager now gets its default settings")
-	c.startManager(b)
+	step(b, "all is in place")
+	if !*tuneManager {
+		c.startManager(b)
+	}
 	r := c.install(b, poolValues(b, ours.prometheus, pools.String()))
 	r.start(b)
 	eventually(b, r.pool(b, names[len(names)-1], serves(before)))
